@@ -1,0 +1,7 @@
+"""The sizes past which a model is refused, before memory is spent on it."""
+
+MODEL_BYTES = 20_000_000
+DATA_BYTES = 500_000_000
+NESTING = 100
+MEMBERS = 50_000_000
+TERMS = 100_000_000
