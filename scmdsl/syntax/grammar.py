@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import io
 import os
 import sys
 import zlib
@@ -15,6 +16,16 @@ from scmdsl.syntax import builder
 
 if TYPE_CHECKING:
     from lark import Lark
+
+# Raise this when `_Rules` moves or Lark's options change.
+_CACHE_FORMAT = 1
+
+
+class _Rules:
+    """The builder's functions, in a form that can be saved with the tables."""
+
+    def __getattr__(self, rule: str) -> Any:
+        return getattr(builder, rule)
 
 
 def grammar_text() -> str:
@@ -30,30 +41,39 @@ def build_parser(**options: Any) -> Lark:
         lexer="basic",
         keep_all_tokens=True,
         maybe_placeholders=True,
-        transformer=builder,
+        transformer=_Rules(),
         **options,
     )
 
 
 @functools.cache
 def load_parser() -> Lark:
+    from lark import Lark
+
     try:
         path = _cache_file()
     except (OSError, RuntimeError):
         return build_parser()
-    if _is_whole(path):
-        return build_parser(cache=str(path))
-    # Lark writes in place, so it gets a file of its own, which is renamed once it is complete.
-    draft = path.with_suffix(f".{os.urandom(8).hex()}")
-    parser = build_parser(cache=str(draft))
     with contextlib.suppress(OSError):
-        try:
-            tables = draft.read_bytes()
-            draft.write_bytes(tables + _checksum(tables))
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        saved = path.read_bytes()
+        if len(saved) > 4 and saved[:4] == _checksum(saved[4:]):
+            return Lark.load(io.BytesIO(saved[4:]))
+    parser = build_parser()
+    with contextlib.suppress(OSError):
+        _save(parser, path)
     return parser
+
+
+def _save(parser: Lark, path: Path) -> None:
+    """Lark's own `cache` option writes in place, which two processes could do at once."""
+    tables = io.BytesIO()
+    parser.save(tables)
+    draft = path.with_suffix(f".{os.urandom(8).hex()}")
+    try:
+        draft.write_bytes(_checksum(tables.getvalue()) + tables.getvalue())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _cache_file() -> Path:
@@ -65,8 +85,8 @@ def _cache_file() -> Path:
         status = folder.stat()
         if status.st_uid != os.getuid() or status.st_mode & 0o002:
             raise PermissionError("the tables are a pickle, so nobody else may supply them")
-    key = _checksum(f"{grammar_text()}{__version__}{sys.version_info[:2]}".encode()).hex()
-    return folder / f"grammar-{key}.cache"
+    recipe = f"{_CACHE_FORMAT} {__version__} {sys.version_info[:2]} {grammar_text()}"
+    return folder / f"grammar-{_checksum(recipe.encode()).hex()}.cache"
 
 
 def _user_cache() -> Path:
@@ -74,14 +94,6 @@ def _user_cache() -> Path:
         if os.path.isabs(folder := os.environ.get(variable, "")):
             return Path(folder)
     return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
-
-
-def _is_whole(path: Path) -> bool:
-    try:
-        data = path.read_bytes()
-    except OSError:
-        return False
-    return len(data) > 4 and data[-4:] == _checksum(data[:-4])
 
 
 def _checksum(data: bytes) -> bytes:
