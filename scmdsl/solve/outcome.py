@@ -35,7 +35,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Solution:
-    """`point` holds every column. `duals[r]` is the objective's change per unit on row r's bounds."""
+    """`point` holds every column. `duals[r]` is the objective's slope in row r's bounds."""
 
     status: Status
     solver: str
