@@ -55,3 +55,5 @@ class Table:
     # The file's own distance between the nodes in two arrays of rows.
     distance: Callable[[Ints, Ints], Floats] | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    # `find_column` keeps its indexes here.
+    lookup: dict[int, dict[str, list[Column]]] = field(default_factory=dict, repr=False)

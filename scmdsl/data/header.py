@@ -1,0 +1,92 @@
+"""Which row of a file is the header."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from scmdsl.data.grid import Grid
+from scmdsl.data.numerals import is_number
+
+_ROWS_LOOKED_AT = 60
+_CELLS_LOOKED_AT = 20
+
+
+class _Row(NamedTuple):
+    at: int
+    filled: list[int]
+    first: str
+    has_number: bool
+    after_gap: bool
+
+
+def find_header(grid: Grid) -> int:
+    """The header's place among the filled rows; those before it are titles."""
+    rows = [_look_at(grid, at) for at in grid.filled_rows[:_ROWS_LOOKED_AT].tolist()]
+    start = _past_comments(rows)
+    if sum(len(row.filled) > 1 for row in rows[start:]) == 0:
+        return start + _past_title_of_list(rows[start:])
+    while _is_title(rows[start], rows[start + 1 :], grid):
+        start += 1
+    return start + _past_preamble(rows[start:])
+
+
+def _look_at(grid: Grid, at: int) -> _Row:
+    filled = grid.filled(at)
+    texts = [grid.text(at, column) for column in filled[:_CELLS_LOOKED_AT]]
+    after_gap = at > 0 and not grid.filled(at - 1)
+    return _Row(at, filled, texts[0], any(map(is_number, texts)), after_gap)
+
+
+def _past_comments(rows: list[_Row]) -> int:
+    """Lines that start with `# ` are comments, unless the last of them is the only header."""
+    count = next((at for at, row in enumerate(rows) if not row.first.startswith("# ")), 0)
+    return count - 1 if count and rows[count].has_number else count
+
+
+def _past_title_of_list(rows: list[_Row]) -> int:
+    """In a single column, only a gap or the start of the numbers sets a title apart."""
+    for at, row in enumerate(rows[1:-1][:5], 1):
+        if row.has_number:
+            break
+        wordy = len(rows[0].first.split()) > 2
+        if wordy and all(below.has_number for below in rows[at + 1 :]):
+            return at
+        if row.after_gap and not rows[at + 1].after_gap and (wordy or rows[at + 1].has_number):
+            return at
+    return 0
+
+
+def _is_title(row: _Row, below: list[_Row], grid: Grid) -> bool:
+    if len(row.filled) > 1 or not below:
+        return False
+    wide = [other for other in below if len(other.filled) > 1]
+    if not wide:
+        return False
+    if wide[0] is not below[0]:
+        # A list with a remark beside one of its entries has no title.
+        return below.index(wide[0]) < 10 and 2 * len(wide) > len(below) - below.index(wide[0])
+    # One name over a column of numbers, beside a nameless column of keys, is a header.
+    over_values = row.filled == wide[0].filled[1:] and wide[0].has_number
+    over_numbers = wide[0].has_number and len(wide[0].filled) == 2 and not wide[0].after_gap
+    if over_values or (over_numbers and is_number(grid.text(wide[0].at, row.filled[0]))):
+        return False
+    return 2 * len(wide) >= len(below)
+
+
+def _past_preamble(rows: list[_Row]) -> int:
+    """Skips lines such as `Exported by, Ann` that are narrower than the table under them."""
+    widest = 0
+    for at, row in enumerate(rows[:-1][:20]):
+        below = rows[at + 1 :]
+        width = Counter(len(other.filled) for other in below).most_common(1)[0][0]
+        fits = widest < width <= len(row.filled) + (row.filled[0] > below[0].filled[0])
+        names_numbers = not row.has_number and below[0].has_number
+        # A header with an empty corner is one cell narrower than its rows.
+        is_corner = at == 1 and rows[0].filled == row.filled[1:]
+        if at and fits and not is_corner and (names_numbers or _set_apart(row, widest)):
+            return at
+        widest = max(widest, len(row.filled))
+    return 0
+
+
+def _set_apart(row: _Row, widest: int) -> bool:
+    return row.after_gap and (not row.has_number or len(row.filled) > widest + 1)
