@@ -170,6 +170,11 @@ def subscript(span: Span, parts: Parts) -> object:
 
 @rule
 def field(span: Span, parts: Parts) -> object:
+    if isinstance(parts[0], nodes.Number):
+        message = "a number has digits on both sides of its point"
+        raise error(
+            "bad-number", message, span, "write `5`, `5.0` or `5e3`, and `5 * x` for a product"
+        )
     return nodes.Field(span, parts[0], _identifier(parts[2]))
 
 

@@ -26,10 +26,9 @@ _JOINERS = frozenset(
     for sign in group.split()
 )
 _BLOCK_END = re.compile(rf"[\s{INVISIBLE}]*+\}}[\s{INVISIBLE}]*+(#.*)?")
-# What a statement looks like and a row does not.
-_STATEMENT_ROW = re.compile(
-    r"\s*+(?:(?:nodes|arcs|table|policy)\s++\w++[^#\"]*(?:\{\s*+(?:#.*)?$|\sfrom\s++\")"
-    r"|(?:set|param|let|report|var|recourse|random|demand|minimize|maximize)\s++\w++\s*+[\[=~:<>≤≥])"
+_BLOCK_START = re.compile(r"\s*+(?:nodes|arcs|table|policy)\s++\w[^#{]*+\{\s*+(?:#.*)?")
+_STATEMENT_START = re.compile(
+    rf"(?:{'|'.join(sorted(MODEL_KEYWORDS))})\s++[^\W\d]|\s*+(?:nodes|arcs|table|policy).*\{{"
 )
 
 
@@ -128,6 +127,8 @@ class _Layout:
             return tokens[0].column > so_far[0].column or not starts_statement(tokens)
         if so_far[-1].type in _JOINERS:
             return not starts_statement(tokens)
+        if tokens[0].text in ("for", "if", "else") and any(t.text == ":" for t in tokens):
+            return False  # Python's `for i in S:`
         return tokens[0].type in _JOINERS or self._owner(tokens[0]) is not None
 
     def _owner(self, brace: Token) -> str | None:
@@ -216,11 +217,16 @@ class _Layout:
 
     def _find_block_end(self, brace: Token) -> int:
         """Moves past the block, and returns the index of the row that ends it."""
-        end = self.rows_read
-        while end < len(self.rows) and not _STATEMENT_ROW.match(self.rows[end]):
-            if "}" in self.rows[end] and _BLOCK_END.fullmatch(self.rows[end]):
+        for end in range(self.rows_read, len(self.rows)):
+            row = self.rows[end]
+            if "}" in row and _BLOCK_END.fullmatch(row):
                 self.rows_read = end + 1
                 return end
+            if "{" in row and _BLOCK_START.fullmatch(row):
+                break
+        # It was left open. Go on from the first row that looks like a statement.
+        end = self.rows_read
+        while end < len(self.rows) and not _STATEMENT_START.match(self.rows[end]):
             end += 1
         self.rows_read = end
         hint = "end the table with a line that holds only `}`"
