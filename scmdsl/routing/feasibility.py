@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scmdsl.arrays import Floats, Ints
+from scmdsl.arrays import Bools, Floats, Ints
 from scmdsl.program import Loads, Routing
 
 # Forgives the rounding in sums such as 0.1 + 0.2, and no more.
@@ -15,6 +15,11 @@ _ROUNDING = 1e-9
 
 def with_slack(limit: float) -> float:
     return limit + _ROUNDING * max(abs(limit), 1.0)
+
+
+def is_over(values: Floats, limits: Floats | float) -> Bools:
+    """`values > with_slack(limits)`, for arrays that may hold infinities."""
+    return np.asarray(values > limits + _ROUNDING * np.clip(np.abs(limits), 1.0, 1e300))
 
 
 def load_of(loads: Loads, stops: Ints) -> float:
