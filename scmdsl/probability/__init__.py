@@ -1,0 +1,1 @@
+"""Distributions, their joint law, and the statistics of random expressions without decisions."""
