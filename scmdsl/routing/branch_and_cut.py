@@ -96,10 +96,13 @@ class _Handler(Conshdlr):  # type: ignore[misc]
 
     def _judge(self, solution: Any) -> Any:
         value = self.model.getSolVal
-        for network in self._networks:
+        for network, found in zip(self._networks, self._found, strict=True):
             columns = network.routing.columns.tolist()
             flow = np.array([value(solution, self._originals[column]) for column in columns])
             if not network.accepts(flow):
+                # SCIP may end a branch on this verdict alone, so the proof must keep its reason.
+                if solution is None or not self.model.getNSols():
+                    found += violated_cuts(network, np.rint(flow))
                 return SCIP_RESULT.INFEASIBLE
         return SCIP_RESULT.FEASIBLE
 

@@ -23,11 +23,6 @@ _TINY = 9
 _HUGE = 200
 
 
-def solve_routing(program: Program, options: Options) -> Solution:
-    """Solves a program with `routings`. The point is on the program's own columns."""
-    return solve_once(program, options, pricing=True)[0]
-
-
 def solve_once(
     program: Program, options: Options, pricing: bool
 ) -> tuple[Solution, Standing | None]:
@@ -44,7 +39,7 @@ def solve_once(
     if standing.unbounded:
         return _unbounded_if_feasible(program, options), standing
     solution = _on_original(program, standing)
-    return (solution if priced is None else _combined(program, priced, solution, options)), standing
+    return (solution if priced is None else best_of(program, priced, solution, options)), standing
 
 
 def _may_price(program: Program, standing: Standing) -> bool:
@@ -118,21 +113,21 @@ def _on_original(program: Program, standing: Standing) -> Solution:
     return replace(solution, point=original_point(program, standing.master, solution.point))
 
 
-def _combined(program: Program, priced: Solution, other: Solution, options: Options) -> Solution:
-    """Pricing's answer, with the plan or the bound found beside it if they are better."""
-    if priced.status not in ("feasible", "stopped"):
-        return priced
+def best_of(program: Program, main: Solution, other: Solution, options: Options) -> Solution:
+    """An unfinished answer, with the other's plan or bound where that is better."""
+    if main.status not in ("feasible", "stopped"):
+        return main
     sign = -1.0 if program.maximize else 1.0
     planned = [
-        (sign * each.objective, each) for each in (priced, other) if each.objective is not None
+        (sign * each.objective, each) for each in (main, other) if each.objective is not None
     ]
-    bounds = [sign * each.bound for each in (priced, other) if each.bound is not None]
+    bounds = [sign * each.bound for each in (main, other) if each.bound is not None]
     if not planned:
-        return replace(priced, bound=sign * max(bounds) if bounds else None)
+        return replace(main, bound=sign * max(bounds) if bounds else None)
     value, best = min(planned, key=lambda entry: entry[0])
     bound = min(max(bounds, default=-np.inf), value)
     return replace(
-        priced,
+        main,
         status="optimal" if relative_gap(value, bound) <= options.gap else "feasible",
         point=best.point,
         objective=best.objective,

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats, Ints, owners_of, starts_of
-from scmdsl.program import Apply, Cone, Expression, Program, Routing, Rows
+from scmdsl.program import NO_OWNER, Apply, Block, Cone, Expression, Program, Routing, Rows
 from scmdsl.routing.feasibility import arc_table, countable_loads, home_of, is_over
 from scmdsl.routing.network import Network, on_columns, with_arcs
 from scmdsl.routing.windows import tightened_windows, timely_arcs
+from scmdsl.solve.names import row_blocks
 
 _Functions = Sequence[tuple[float, Apply]]
 
@@ -129,6 +130,19 @@ def original_point(program: Program, master: Master, point: Floats) -> Floats:
         routes = network.routes_of(point[network.routing.columns])
         original[routing.columns] = Network(routing).flow_of(routes)
     return original
+
+
+def with_named_rows(program: Program, name: str, rows: Rows) -> Program:
+    """The user's program with more rows, as a block that nobody owns."""
+    if not len(rows):
+        return program
+    count, owners = len(program.rows), program.owners
+    return replace(
+        program,
+        rows=Rows.join([program.rows, rows]),
+        row_blocks=[*row_blocks(program), Block(name, count, count + len(rows), helper=True)],
+        owners=None if owners is None else np.append(owners, np.full(len(rows), NO_OWNER)),
+    )
 
 
 def _is_symmetric(program: Program, routing: Routing) -> bool:
