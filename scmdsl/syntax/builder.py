@@ -250,7 +250,7 @@ def call(span: Span, parts: Parts) -> object:
 def index_item(span: Span, parts: Parts) -> object:
     if len(parts) == 1:
         return nodes.IndexItem(span, (), parts[0])
-    names = parts[0].items if isinstance(parts[0], nodes.Tuple) else (parts[0],)
+    names: Any = parts[0].items if isinstance(parts[0], nodes.Tuple) else (parts[0],)
     for name in names:
         if not isinstance(name, nodes.Name):
             hint = "write `i in S` or `(i, j) in A`, and pick members with `if`"

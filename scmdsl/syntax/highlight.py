@@ -29,10 +29,9 @@ _DECLARATION = bygroups(Text, Keyword.Declaration, Text, Name.Variable)
 class ScmLexer(RegexLexer):  # type: ignore[misc]
     name = "scmdsl"
     aliases: ClassVar[list[str]] = ["scmdsl"]
-    filenames: ClassVar[list[str]] = ["*.scm"]
     mimetypes: ClassVar[list[str]] = ["text/x-scmdsl"]
     # Scheme has the same extension, and keeps it unless the text says otherwise.
-    priority = -0.01
+    alias_filenames: ClassVar[list[str]] = ["*.scm"]
 
     tokens: ClassVar[dict[str, list[Any]]] = {
         "root": [
@@ -82,7 +81,7 @@ class ScmLexer(RegexLexer):  # type: ignore[misc]
         ],
     }
 
-    def analyse_text(text: str) -> float:  # type: ignore[misc]
+    def analyse_text(text: str) -> float:
         """Pygments calls this without an instance, to tell a model from Scheme."""
         firsts = (line.split(maxsplit=1)[:1] for line in text.splitlines()[:200])
         return 0.3 if any(word and word[0] in MODEL_KEYWORDS for word in firsts) else 0.0

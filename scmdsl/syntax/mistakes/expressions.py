@@ -123,10 +123,10 @@ def percent(site: Site) -> ModelError | None:
         if before.type == "NUMBER":
             hint = site.swap(at - 1, at + 1, before.text.rstrip("%") + "%")
         return site.blame("percent-sign", "`%` directly follows the digits of a number", hint)
-    if before.type == "NUMBER" and before.text[-1] == "%" and site.token.type == "NUMBER":
-        if before.touches(site.token):
-            hint = site.swap(at - 1, at, before.text[:-1] + " mod")
-            return site.blame("percent-sign", message, hint, at - 1, at)
+    is_joined = before.type == site.token.type == "NUMBER" and before.touches(site.token)
+    if is_joined and before.text[-1] == "%":
+        hint = site.swap(at - 1, at, before.text[:-1] + " mod")
+        return site.blame("percent-sign", message, hint, at - 1, at)
     return None
 
 
@@ -138,11 +138,8 @@ def single_equals(site: Site) -> ModelError | None:
         hint = site.swap(at - 1, at + 1, before.text + "=")
         return site.blame("split-sign", f"`{before.text}=` has no space in it", hint, at - 1, at)
     opener = site.opener
-    if opener is not None and (loop := site.find("for", start=opener + 1)) and loop < at:
-        if site[at - 2].text == "for":
-            hint = site.swap(at, at + 1, "in")
-            return site.blame("wrong-sign", "an index runs over a set with `in`", hint)
-    if opener is not None and opener + 2 == at and opener <= 2 and site.find("..", start=at):
+    opens_index = opener in (1, 2) and opener == at - 2 and site.find("..", start=at)
+    if opens_index or site[at - 2].text == "for":
         hint = site.swap(at, at + 1, "in")
         return site.blame("wrong-sign", "an index runs over a set with `in`", hint)
     is_value = site.keyword in ("", "param", "let", "report", "set", "next") or opener is not None
@@ -259,8 +256,9 @@ def brackets(site: Site) -> ModelError | None:
             return site.blame("misplaced-list", "a set's members stand in braces", hint)
         hint = "group with `(…)`; give a list a name first, as in `param p[T] = [1, 2, 3]`"
         return site.blame("misplaced-list", "a list cannot stand inside an expression", hint)
-    if site.before.text == "]" and (opener := Site(site.tokens, at - 1, False).opener):
-        if not site[opener - 1].ends_value and text in ("+", "-", "*", "/", "^", "["):
+    if site.before.text == "]" and text in ("+", "-", "*", "/", "^", "["):
+        opener = Site(site.tokens, at - 1, site.in_policy).opener
+        if opener and not site[opener - 1].ends_value:
             hint = "group with `(…)`; give a list a name first, as in `param p[T] = [1, 2, 3]`"
             message = "a list cannot stand inside an expression"
             return site.blame("misplaced-list", message, hint, opener, at - 1)

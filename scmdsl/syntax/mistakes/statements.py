@@ -155,9 +155,8 @@ def no_keyword(site: Site) -> ModelError | None:
         if (equals := site.find("=")) is not None:
             whole = f"{site.spell(0, equals)} == {site.spell(equals + 1)}"
         message = "a constraint needs a name and `:`"
-        if sign not in ("(", "-", "+") and site[0].is_name and site.at == site.after_name:
-            if site.token.starts_value:
-                return site.blame("missing-sign", message, site.swap(site.at, site.at, ":"))
+        if sign != "(" and site.at == site.after_name and site.token.starts_value:
+            return site.blame("missing-sign", message, site.swap(site.at, site.at, ":"))
         return site.blame("unnamed-constraint", message, write(f"name: {whole}"), 0)
     return None
 
@@ -295,10 +294,10 @@ def missing_clause(site: Site) -> ModelError | None:
         if token.type == "END" and at == 2 and site.keyword != "arcs":
             hint = site.swap(at, at, 'from "file.csv"') + ", or `{` and then its rows"
             return site.blame("missing-source", "this table has no source", hint, 1)
-    if site.keyword == "state" and token.type == "END" and site.before.ends_value:
-        if site.find("in") and not site.find("start", start=4):
-            hint = site.swap(at, at, "start 0")
-            return site.blame("missing-start", "a state needs the value it starts from", hint, 1)
+    is_whole_range = token.type == "END" and site.before.ends_value and site[2].text == "in"
+    if site.keyword == "state" and is_whole_range:
+        hint = site.swap(at, at, "start 0")
+        return site.blame("missing-start", "a state needs the value it starts from", hint, 1)
     return None
 
 
