@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeAlias
 
@@ -26,12 +28,12 @@ _IN_NUMBERS = np.isin(np.arange(256), list(b"\x000123456789+-.,eE"))
 
 
 class TextGrid(Grid):
-    """With no `delimiter`, each line is one cell. The first `skip` lines count as empty."""
+    """With no `delimiter`, each line is one cell. The rows in `skip` count as empty."""
 
-    def __init__(self, source: Source, delimiter: str | None, skip: int = 0) -> None:
+    def __init__(self, source: Source, delimiter: str | None, skip: Sequence[int] = ()) -> None:
         self.source = source
         text = source.text if source.text.isascii() else _OTHER_SPACES.sub(" ", source.text)
-        self.data = (text if text.endswith("\n") else text + "\n").encode()
+        self.data = text.encode().rstrip(b" \n") + b"\n"
         self.bytes: Bytes = np.frombuffer(self.data, dtype=np.uint8)
         self._delimiter = ord(delimiter or "\n")
         ends = self._cell_ends()
@@ -42,7 +44,8 @@ class TextGrid(Grid):
         self._trim()
         self.quoted = self._unquote()
         full = self.ends > self.starts
-        full[: bounds[skip]] = False
+        for row in skip:
+            full[bounds[:-1][row] : bounds[1:][row]] = False
         super().__init__(source, bounds, full)
 
     def _cell_ends(self) -> Offsets:
@@ -155,6 +158,12 @@ def _text_of(raw: bytes) -> str:
     return tidy(text)
 
 
+def _is_tidy(joined: str) -> bool:
+    """Whether `_text_of` would leave all of these cells as they are."""
+    printable = '"' not in joined and joined.replace("\0", " ").isprintable()
+    return printable and unicodedata.is_normalized("NFC", joined)
+
+
 class _TextCells(Cells):
     def __init__(self, grid: TextGrid, rows: Ints, column: int) -> None:
         self._grid = grid
@@ -191,6 +200,9 @@ class _TextCells(Cells):
         else:
             pairs = zip(starts.tolist(), (starts + lengths).tolist(), strict=True)
             codes, distinct = factorize([self._grid.data[start:end] for start, end in pairs])
+        joined = b"\0".join(distinct).decode()
+        if distinct and _is_tidy(joined):
+            return Texts(codes, joined.split("\0"))
         merged, texts = factorize(list(map(_text_of, distinct)))
         return Texts(merged[codes], texts)
 

@@ -14,14 +14,18 @@ from scmdsl.diagnostics import Source
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([\t -!#-~])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 _QUOTED = re.compile(r'(?<![^\n\t;,|]) *"[^"]*(?:""[^"]*)*"')
+_FENCE = "```"
+_TITLE_AND_GAP = re.compile(r"\s*[^\n]+\n *\n")
 _SAMPLE_LETTERS = 200_000
 _SAMPLE_LINES = 200
 
 
 def read_delimited(source: Source) -> Table:
     declared = _DECLARED.match(source.text)
-    delimiter = declared[1] if declared else _delimiter(_sample(source.text))
-    grid = TextGrid(source, delimiter, skip=1 if declared else 0)
+    delimiter = declared[1] if declared else _delimiter(source.text)
+    # A table pasted from a web page or a chat can bring its code fence along.
+    fenced = source.text.startswith(_FENCE) and source.text.rstrip().endswith("\n" + _FENCE)
+    grid = TextGrid(source, delimiter, skip=[0, -1] if fenced else [0] if declared else [])
     # Programs that write decimal commas divide cells by something else.
     return table_of(grid, Conventions(trusts_point=delimiter in (",", None)))
 
@@ -32,12 +36,13 @@ def _sample(text: str) -> list[str]:
     if len(text) > _SAMPLE_LETTERS and len(lines) > 2:
         lines.pop()
     lines = [line for line in lines if line.strip()][:_SAMPLE_LINES]
-    return [line for line in lines if not line.startswith("# ")] or lines
+    return [line for line in lines if not line.startswith(("# ", _FENCE))] or lines
 
 
-def _delimiter(lines: list[str]) -> str | None:
+def _delimiter(text: str) -> str | None:
+    lines = _sample(text)
     best = max(_DELIMITERS, key=lambda delimiter: _fit(lines, delimiter))
-    if not _fit(lines, best) or (best == "," and _is_one_column(lines)):
+    if not _fit(lines, best) or (best == "," and _is_one_column(lines, text)):
         return None
     return best
 
@@ -55,7 +60,7 @@ def _fit(lines: list[str], delimiter: str) -> int:
     return counts.total() + max(counts.values())
 
 
-def _is_one_column(lines: list[str]) -> bool:
+def _is_one_column(lines: list[str], text: str) -> bool:
     """Whether the commas belong to the cells, as in `2,5` or `Washington, DC`."""
     if "," in lines[0]:
         return False
@@ -64,4 +69,5 @@ def _is_one_column(lines: list[str]) -> bool:
         return True
     in_prose = all(line.count(",") == line.count(", ") for line in divided)
     has_numbers = any(is_number(cell) for line in divided for cell in line.split(","))
-    return in_prose and not has_numbers and len(lines[0].split()) <= 2
+    has_title = len(lines[0].split()) > 2 or _TITLE_AND_GAP.match(text, 0, 1000)
+    return in_prose and not has_numbers and not has_title

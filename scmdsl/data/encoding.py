@@ -25,6 +25,7 @@ _ALPHABETS = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _SIGNS = "€£¥¢°µ±×§©®™…–—‘’“”„«»·\u00a0"
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _SAMPLE = 100_000
 _SAVE_AS = "save the file as `CSV UTF-8`"
 
@@ -37,7 +38,7 @@ def decode(data: bytes, name: str) -> tuple[Source, list[Diagnostic]]:
     except UnicodeDecodeError as failure:
         if declared or codec != "utf-8" or _is_mostly_utf8(data):
             raise _damaged(data, codec, failure.start, name) from None
-    if b"\0" in data.rstrip(b"\0"):
+    if b"\0" in data and _CONTROL.search(data.decode("latin-1")):
         raise _not_text(name)
     page = _code_page(data)
     source = _source(data.decode(page, "replace"), name)
@@ -49,7 +50,10 @@ def _source(text: str, name: str) -> Source:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise _not_text(name)
+        # Fixed-width exports pad their texts with zeros; a binary file has other controls too.
+        if _CONTROL.search(text):
+            raise _not_text(name)
+        text = text.replace("\0", "")
     return Source(name, text)
 
 

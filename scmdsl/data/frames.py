@@ -57,19 +57,22 @@ def _named_columns(data: Any, name: str) -> list[tuple[object, Any]]:
     elif hasattr(type(data), "to_frame"):
         data = data.to_frame()
     if hasattr(type(data), "iloc"):
-        return _index_columns(data.index) + list(data.items())
+        return _pandas_columns(data)
     if hasattr(type(data), "get_columns"):
         return [(series.name, series) for series in data.get_columns()]
     kind = type(data).__name__
     raise error("bad-data", f"the data for `{name}` is a `{kind}`, not a table", None, _HINT)
 
 
-def _index_columns(index: Any) -> list[tuple[object, Any]]:
-    """An index is data unless it is nameless integers, which only number the rows."""
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    if len(levels) == 1 and index.name is None and (index.dtype.kind in "iu" or not len(index)):
-        return []
-    return [(level.name, level) for level in levels]
+def _pandas_columns(frame: Any) -> list[tuple[object, Any]]:
+    """The index comes first, unless it is nameless integers that only number the rows."""
+    index, columns = frame.index, list(frame.items())
+    if index.nlevels == 1 and index.name is None and (index.dtype.kind in "iu" or not len(index)):
+        is_matrix = len(index) == len(columns) > 1 and set(index) == set(frame.columns)
+        if not is_matrix:
+            return columns
+    levels = [(name, index.get_level_values(at)) for at, name in enumerate(index.names)]
+    return levels + [(name, values) for name, values in columns if name not in list(index.names)]
 
 
 def _sequence(values: Any, label: object, name: str) -> Any:

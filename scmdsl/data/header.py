@@ -14,6 +14,7 @@ class _Row(NamedTuple):
     at: int
     filled: list[int]
     first: str
+    words: int
     has_number: bool
     after_gap: bool
 
@@ -22,7 +23,7 @@ def find_header(grid: Grid) -> int:
     """The header's place among the filled rows; those before it are titles."""
     rows = [_look_at(grid, at) for at in grid.filled_rows[:_ROWS_LOOKED_AT].tolist()]
     start = _past_comments(rows)
-    if sum(len(row.filled) > 1 for row in rows[start:]) == 0:
+    if all(len(row.filled) == 1 for row in rows[start:]):
         return start + _past_title_of_list(rows[start:])
     while _is_title(rows[start], rows[start + 1 :], grid):
         start += 1
@@ -33,7 +34,8 @@ def _look_at(grid: Grid, at: int) -> _Row:
     filled = grid.filled(at)
     texts = [grid.text(at, column) for column in filled[:_CELLS_LOOKED_AT]]
     after_gap = at > 0 and not grid.filled(at - 1)
-    return _Row(at, filled, texts[0], any(map(is_number, texts)), after_gap)
+    words = sum(len(text.split()) for text in texts)
+    return _Row(at, filled, texts[0], words, any(map(is_number, texts)), after_gap)
 
 
 def _past_comments(rows: list[_Row]) -> int:
@@ -47,7 +49,7 @@ def _past_title_of_list(rows: list[_Row]) -> int:
     for at, row in enumerate(rows[1:-1][:5], 1):
         if row.has_number:
             break
-        wordy = len(rows[0].first.split()) > 2
+        wordy = rows[0].words > 2
         if wordy and all(below.has_number for below in rows[at + 1 :]):
             return at
         if row.after_gap and not rows[at + 1].after_gap and (wordy or rows[at + 1].has_number):
@@ -84,8 +86,16 @@ def _past_preamble(rows: list[_Row]) -> int:
         is_corner = at == 1 and rows[0].filled == row.filled[1:]
         if at and fits and not is_corner and (names_numbers or _set_apart(row, widest)):
             return at
+        # A title with a comma in it can be as wide as the table.
+        if at == 1 and names_numbers and len(row.filled) == width and _follows_prose(rows):
+            return at
         widest = max(widest, len(row.filled))
     return 0
+
+
+def _follows_prose(rows: list[_Row]) -> bool:
+    title, header, first = rows[:3]
+    return header.after_gap and not first.after_gap and title.words > max(header.words, 2)
 
 
 def _set_apart(row: _Row, widest: int) -> bool:

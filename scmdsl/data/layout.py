@@ -18,9 +18,14 @@ _TOTAL = re.compile(
     r"|totale|totaal|suma|razem|итого|合計|合计|总计|average",
     re.IGNORECASE,
 )
+_UNIT = re.compile(
+    r"\(.+\)|\[.+\]|(?:[$€£¥%]|USD|EUR|GBP|CHF|kg|lbs?|t|tons?|tonnes?|k?m|mi|miles|m[23²³]|[lL]"
+    r"|s|min|h|hours|days|weeks|units?|pcs|pieces|pallets|cases|[kM]Wh?|°[CF])(?: ?/ ?\w+)?"
+)
 _KEY_NAME = re.compile(r"(?:.*[_ ])?(?:id|key|name|node|from|origin|source)", re.IGNORECASE)
 _INDEX_NAMES = ("", "Unnamed: 0")
 _COLUMNS_SUMMED = 20
+_ROWS_SEARCHED = 5000
 
 
 def table_of(grid: Grid, conventions: Conventions) -> Table:
@@ -49,9 +54,11 @@ class _Layout:
         self._note_titles()
         self._drop_footer()
         self._restore_corner()
+        self._drop_units()
         self._check_widths()
         places = self._places()
         self._check_totals(places)
+        self._check_inner_rows(places[0])
         self._check_header(places)
         if self._numbers_the_rows(places):
             places = places[1:]
@@ -97,6 +104,24 @@ class _Layout:
                 self.found.append(warning("footer-skipped", message, grid.row_span(row), hint))
                 self.rows = self.rows[:at]
                 return
+
+    def _drop_units(self) -> None:
+        """A row of units under the header, each of them over a number."""
+        if len(self.rows) < 2:
+            return
+        grid, row, below = self.grid, int(self.rows[0]), int(self.rows[1])
+        units = []
+        for at in grid.filled(row):
+            text = grid.text(row, at)
+            if _UNIT.fullmatch(text) and not is_number(text) and is_number(grid.text(below, at)):
+                units.append(text)
+            elif text.lower() not in ("-", "unit", "units"):
+                return
+        if units:
+            message = f"the row under the header is read as units, such as `{shortened(units[0])}`"
+            hint = "no unit is converted; delete the row to silence this"
+            self.found.append(warning("units-skipped", message, grid.row_span(row), hint))
+            self.rows = self.rows[1:]
 
     def _restore_corner(self) -> None:
         """R and some matrices have no header cell at all over the row names."""
@@ -180,17 +205,26 @@ class _Layout:
             hint = "delete it from the file, or rename it if it is a real row"
             self.found.append(warning("total-row", message, self.grid.row_span(last), hint))
             self.rows = self.rows[:-1]
-        near_ends = np.union1d(self.rows[:1000], self.rows[-10:])
-        texts = self.grid.cells(near_ends, places[0]).texts()
-        totals = [
-            (text, near_ends[texts.first_row(text)]) for text in texts.values if _is_total(text)
-        ]
-        if _is_total(label) and self.rows[-1] == last:
-            totals.append((label, last))
-        for text, row in totals[:1]:
-            message = f"the row `{text}` looks like a total, but is read as a row like any other"
-            hint = "if it sums other rows, delete it, or they are counted twice"
-            self.found.append(warning("total-row", message, self.grid.row_span(int(row)), hint))
+        elif _is_total(label) and not self.grid.text(last, places[0]):
+            self._warn_of_total(label, last)
+
+    def _check_inner_rows(self, column: int) -> None:
+        """Subtotals and repeated headers, which show early if a long table has them at all."""
+        rows = np.union1d(self.rows[:_ROWS_SEARCHED], self.rows[-10:])
+        texts = self.grid.cells(rows, column).texts()
+        if total := next(filter(_is_total, texts.values), None):
+            self._warn_of_total(total, int(rows[texts.first_row(total)]))
+        name = self.names[column]
+        if name and name in texts.values:
+            span = self.grid.row_span(int(rows[texts.first_row(name)]))
+            message = f"the header `{shortened(name)}` comes again, and is read as a row"
+            hint = "keep one table per file or sheet, with one header"
+            self.found.append(warning("repeated-header", message, span, hint))
+
+    def _warn_of_total(self, label: str, row: int) -> None:
+        message = f"the row `{label}` looks like a total, but is read as a row like any other"
+        hint = "if it sums other rows, delete it, or they are counted twice"
+        self.found.append(warning("total-row", message, self.grid.row_span(row), hint))
 
     def _adds_up(self, places: list[int]) -> bool:
         conventions = Conventions(trusts_point=self.conventions.trusts_point)
