@@ -13,12 +13,11 @@ import numpy as np
 from scmdsl.arrays import Floats
 from scmdsl.data import dates
 from scmdsl.data.cells import KEY_DIGITS, Cells, Plain, Texts, factorize_array
-from scmdsl.data.numerals import COMMA, POINT, Numeral, read_numeral, show_number
+from scmdsl.data.numerals import COMMA, MISSING, POINT, Numeral, read_numeral, show_number
 from scmdsl.data.table import Column, Labels
 from scmdsl.diagnostics import ModelError, Span, error
 
 _INTEGER = re.compile(rf"0|-?[1-9][0-9]{{0,{KEY_DIGITS - 1}}}")
-_MISSING = {"na", "n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "?", "tbd"}
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 
 
@@ -237,7 +236,7 @@ def _commonest(items: Iterable[str | None]) -> str | None:
 
 
 def _number_hint(text: str) -> str:
-    if text.lower() in _MISSING:
+    if text.lower() in MISSING:
         return "fill in the missing value; write 0 if that is what it means"
     if text.startswith("##"):
         return "the column was too narrow in the spreadsheet; widen it and save again"

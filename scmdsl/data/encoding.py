@@ -91,7 +91,10 @@ def _code_page(data: bytes) -> str:
     words = {word for word in _WORD.findall(sample) if not word.isascii()}
     # In other scripts, whole words lie outside ASCII.
     foreign = sum(bool(re.search(rb"[\x80-\xff]{4}|^[\x80-\xff]{2,}$", word)) for word in words)
-    if 3 * foreign > len(words):
+    western = not _oddities(words, "cp1252") and not any(
+        len(word) > 3 and min(word) > 127 for word in words
+    )
+    if 3 * foreign > len(words) and not western:
         from charset_normalizer import from_bytes
 
         if best := from_bytes(sample, cp_isolation=["cp1252", *_OTHER_SCRIPTS]).best():

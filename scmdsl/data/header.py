@@ -1,11 +1,16 @@
 """Which row of a file is the header."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
 from scmdsl.data.grid import Grid
-from scmdsl.data.numerals import is_number
+from scmdsl.data.numerals import MISSING, is_number
 
+_LIST_NAME = re.compile(
+    r"(?:name|id|key|node|site|store|plant|customer|product|item|sku|task|day|date|city)s?",
+    re.IGNORECASE,
+)
 _ROWS_LOOKED_AT = 60
 _CELLS_LOOKED_AT = 20
 
@@ -16,6 +21,7 @@ class _Row(NamedTuple):
     first: str
     words: int
     has_number: bool
+    has_missing: bool
     after_gap: bool
 
 
@@ -27,15 +33,16 @@ def find_header(grid: Grid) -> int:
         return start + _past_title_of_list(rows[start:])
     while _is_title(rows[start], rows[start + 1 :], grid):
         start += 1
-    return start + _past_preamble(rows[start:])
+    return start + _past_preamble(rows[start:], grid)
 
 
 def _look_at(grid: Grid, at: int) -> _Row:
     filled = grid.filled(at)
     texts = [grid.text(at, column) for column in filled[:_CELLS_LOOKED_AT]]
     after_gap = at > 0 and not grid.filled(at - 1)
+    has_missing = any(text.lower() in MISSING for text in texts)
     words = sum(len(text.split()) for text in texts)
-    return _Row(at, filled, texts[0], words, any(map(is_number, texts)), after_gap)
+    return _Row(at, filled, texts[0], words, any(map(is_number, texts)), has_missing, after_gap)
 
 
 def _past_comments(rows: list[_Row]) -> int:
@@ -45,11 +52,13 @@ def _past_comments(rows: list[_Row]) -> int:
 
 
 def _past_title_of_list(rows: list[_Row]) -> int:
-    """In a single column, only a gap or the start of the numbers sets a title apart."""
+    """In a single column, a gap, a usual name or the start of the numbers shows the header."""
     for at, row in enumerate(rows[1:-1][:5], 1):
         if row.has_number:
             break
         wordy = rows[0].words > 2
+        if _LIST_NAME.fullmatch(row.first) and (row.after_gap or rows[0].words > 1):
+            return at
         if wordy and all(below.has_number for below in rows[at + 1 :]):
             return at
         if row.after_gap and not rows[at + 1].after_gap and (wordy or rows[at + 1].has_number):
@@ -74,27 +83,30 @@ def _is_title(row: _Row, below: list[_Row], grid: Grid) -> bool:
     return 2 * len(wide) >= len(below)
 
 
-def _past_preamble(rows: list[_Row]) -> int:
+def _past_preamble(rows: list[_Row], grid: Grid) -> int:
     """Skips lines such as `Exported by, Ann` that are narrower than the table under them."""
     widest = 0
     for at, row in enumerate(rows[:-1][:20]):
         below = rows[at + 1 :]
         width = Counter(len(other.filled) for other in below).most_common(1)[0][0]
         fits = widest < width <= len(row.filled) + (row.filled[0] > below[0].filled[0])
-        names_numbers = not row.has_number and below[0].has_number
+        names_numbers = below[0].has_number and not (row.has_number or row.has_missing)
         # A header with an empty corner is one cell narrower than its rows.
         is_corner = at == 1 and rows[0].filled == row.filled[1:]
-        if at and fits and not is_corner and (names_numbers or _set_apart(row, widest)):
+        set_apart = _set_apart(row, widest) or rows[at - 1].first.endswith(":")
+        if at and fits and not is_corner and (names_numbers or set_apart):
             return at
         # A title with a comma in it can be as wide as the table.
-        if at == 1 and names_numbers and len(row.filled) == width and _follows_prose(rows):
+        if at == 1 and names_numbers and len(row.filled) == width and _follows_prose(rows, grid):
             return at
         widest = max(widest, len(row.filled))
     return 0
 
 
-def _follows_prose(rows: list[_Row]) -> bool:
+def _follows_prose(rows: list[_Row], grid: Grid) -> bool:
     title, header, first = rows[:3]
+    if ", " in grid.row_span(title.at).text and ", " not in grid.row_span(header.at).text:
+        return all(grid.text(header.at, at) for at in first.filled[1:])
     return header.after_gap and not first.after_gap and title.words > max(header.words, 2)
 
 

@@ -60,6 +60,8 @@ class _Layout:
         self._check_totals(places)
         self._check_inner_rows(places[0])
         self._check_header(places)
+        if len(places) == 1:
+            self._check_gaps()
         if self._numbers_the_rows(places):
             places = places[1:]
         names = header_dates([self.names[at] or f"column {at + 1}" for at in places])
@@ -186,13 +188,24 @@ class _Layout:
             hint = "if it is data, add a line above it that names the columns"
             span = self.grid.row_span(self.header)
             self.found.append(warning("missing-header", message, span, hint))
-        gaps = np.flatnonzero(np.diff(self.rows) > 1)
-        if len(places) == 1 and 0 < len(gaps) < len(self.rows) - 1:
-            row = int(self.rows[gaps[0]])
-            if is_number(self._first_text(row)):
-                message = "an empty line in a column of numbers is skipped, so later rows move up"
-                hint = "if a value is missing there, fill it in; otherwise delete the line"
-                self.found.append(warning("empty-row", message, self.grid.span(row + 1, 0), hint))
+
+    def _check_gaps(self) -> None:
+        """In a single column, an empty line may be a missing value, unless every other one is."""
+        after_gap = self.rows[np.diff(self.rows, prepend=self.header) > 1].tolist()
+        if not 0 < len(after_gap) < len(self.rows):
+            return
+        if is_number(self._first_text(after_gap[0])):
+            message = "an empty line in a column of numbers is skipped, so later rows move up"
+            hint = "if a value is missing there, fill it in; otherwise delete the line"
+            span = self.grid.span(after_gap[0] - 1, 0)
+            self.found.append(warning("empty-row", message, span, hint))
+        elif after_gap[0] == self.rows[0]:
+            header, first = (
+                shortened(self._first_text(row)) for row in (self.header, after_gap[0])
+            )
+            message = f"`{header}` is read as the header, and `{first}` as the first row"
+            hint = "delete the first line if it is a title, or else the empty line under it"
+            self.found.append(warning("empty-row", message, self.grid.row_span(self.header), hint))
 
     def _check_totals(self, places: list[int]) -> None:
         """A last row that is called a total and adds up is left out. Any other only warns."""

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 POINT, COMMA = ".", ","
+MISSING = {"na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "?", "tbd"}
 
 _CURRENCY = (
     r"(?:US|CA|AU|NZ|HK|MX|NT|[ACRS])?\$|[£¤¥₠-₿฿円元]|zł|Kč|Ft|lei|kr\.?|S?Fr\.|Rs\.?|руб\.?"

@@ -22,6 +22,7 @@ CLEAN = "name,mean\n" + ROWS
         ("Demand\nMarch 2024\n\n" + CLEAN, []),
         ("Demand,\n" + CLEAN, ["title-skipped"]),
         ("Demand by store, March\n\n" + CLEAN, ["title-skipped"]),
+        ("Demand, by store, 2024\n" + CLEAN, ["title-skipped"]),
         ("Demand, March\n" + CLEAN.replace(",", ";"), ["title-skipped"]),
         ("# made up, by us, today\n" + CLEAN, ["title-skipped"]),
         ("name,mean\n,kg/day\n" + ROWS, ["units-skipped"]),
@@ -36,6 +37,19 @@ def test_saved_in_many_ways(content, expected):
     assert names(table) == ["name", "mean"]
     assert (keys(table), numbers(table, "mean")) == (["East", "West"], [120, 80.5])
     assert codes(table) == expected
+
+
+def test_a_first_row_without_numbers_is_not_the_header():
+    assert keys(read("name, mean\nEast,n/a\nWest,5\n")) == ["East", "West"]
+
+
+@pytest.mark.parametrize("title", ["Shops,,\n\n", "Our shops\n"])
+def test_a_title_above_a_list(title):
+    assert keys(read(title + "Name\nEast\nWest\n"), "name") == ["East", "West"]
+
+
+def test_a_setting_above_a_numbered_header():
+    assert names(read("Exported:,today\nstore,1,2\nEast,5,6\n")) == ["store", "1", "2"]
 
 
 def test_settings_above_a_wider_table():
@@ -106,6 +120,8 @@ def test_a_row_longer_than_the_header_is_an_error(rows):
         (CLEAN + CLEAN, "repeated-header", 4, 5),
         ("1,20\n2,30\n", "missing-header", 1, 1),
         ("sold\n5\n6\n\n7\n", "empty-row", 4, 3),
+        ("Depots\n\nwhere\nEast\n", "empty-row", 1, 2),
+        ('sold\n5\n""\n7\n', "empty-row", 3, 2),
     ],
 )
 def test_doubtful_rows_are_kept_with_a_warning(content, code, line, size):
