@@ -4,10 +4,23 @@ from scmdsl import limits
 
 
 class AnalyticsError(ValueError):
-    """`code` is stable, `hint` gives the fix, and `argument` names the argument at fault."""
+    """`code` is stable, `hint` gives the fix, and `argument` names the argument at fault.
 
-    def __init__(self, code: str, message: str, hint: str, argument: str) -> None:
+    In a forecast, `row` and `driver` are the indices of those at fault, where there is one.
+    """
+
+    def __init__(
+        self,
+        code: str,
+        message: str,
+        hint: str,
+        argument: str,
+        row: int | None = None,
+        driver: int | None = None,
+    ) -> None:
         super().__init__(code, message, hint, argument)
+        self.row = row
+        self.driver = driver
         self.code = code
         self.message = message
         self.hint = hint

@@ -80,9 +80,13 @@ def forecast(
 
     given = np.empty((len(known) + horizon, trend + len(columns)))
     given[:, :trend] = np.arange(1.0, len(given) + 1)[:, None]
+    used = range(lags, len(known))
     for d, column in enumerate(columns):
-        used = range(lags, len(known))
-        given[:, trend + d] = histories.driver_rows(column, labels.one(d), used, horizon, rows)
+        try:
+            given[:, trend + d] = histories.driver_rows(column, labels.one(d), used, horizon, rows)
+        except AnalyticsError as failure:
+            failure.driver = d
+            raise
     design = Design(np.log(known) if log else known, given, horizon, lags, season, window)
 
     left_out = np.zeros((1, len(columns)), dtype=np.bool_)
@@ -165,7 +169,7 @@ def _collinear(design: Design, driver: int, drivers: Members, rows: Members) -> 
         message = f"{drivers.one(driver)} does not change {span}, so it is collinear"
         message += " with the intercept"
         hint = "leave it out, or use a longer `window`"
-        return AnalyticsError("collinear-drivers", message, hint, "drivers")
+        return AnalyticsError("collinear-drivers", message, hint, "drivers", driver=driver)
     fit = rolling_fits(table, len(table), design.season, design.season)
     terms = ["the trend"] * trend + [drivers.one(d) for d in range(driver)]
     repeated = [terms[c] for c in np.flatnonzero(abs(fit.slopes[0]) * size[:-1] > 1e-7 * size[-1])]
@@ -173,7 +177,7 @@ def _collinear(design: Design, driver: int, drivers: Members, rows: Members) -> 
         repeated.append("the season")
     message = f"{drivers.one(driver)} is collinear with {listing(repeated)} {span}"
     hint = "leave it out, since it adds nothing to them"
-    return AnalyticsError("collinear-drivers", message, hint, "drivers")
+    return AnalyticsError("collinear-drivers", message, hint, "drivers", driver=driver)
 
 
 def _require_bounded(paths: Floats, window: int, rows: Members, regressor: object) -> None:

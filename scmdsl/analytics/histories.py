@@ -57,7 +57,7 @@ def known_values(series: Floats, until: int | None, log: bool, rows: Members) ->
         at = int(np.argmax(known <= 0))
         message = f"the series is {known[at]:g} in {rows.one(at)}, which has no logarithm"
         hint = "leave out `log`, or add a constant to the series so that all of it is above 0"
-        raise AnalyticsError("log-of-zero", message, hint, "series")
+        raise AnalyticsError("log-of-zero", message, hint, "series", at)
     return known
 
 
@@ -68,9 +68,9 @@ def _require_values(values: Floats, first: int, what: str, argument: str, rows: 
     if np.isnan(values[bad[0]]):
         message = f"{what} has no value in {rows.several(bad[np.isnan(values[bad])])}"
         hint = "fill in each gap, or start the history after the last one"
-        raise AnalyticsError("gap-in-history", message, hint, argument)
+        raise AnalyticsError("gap-in-history", message, hint, argument, int(bad[0]))
     message = f"{what} is {values[bad[0]]:g} in {rows.one(bad[0])}, which is too large to fit"
-    raise AnalyticsError("out-of-range", message, "correct that value", argument)
+    raise AnalyticsError("out-of-range", message, "correct that value", argument, int(bad[0]))
 
 
 def driver_columns(drivers: Drivers, names: Names) -> tuple[list[Floats], Members]:
@@ -106,7 +106,7 @@ def driver_rows(column: Floats, name: str, used: range, horizon: int, rows: Memb
             f"give the drivers for the {horizon} row{'s' * (horizon > 1)} after "
             f"{rows.one(used.stop - 1)}, or set `until` to an earlier row"
         )
-        raise AnalyticsError("missing-future-driver", message, hint, "drivers")
+        raise AnalyticsError("missing-future-driver", message, hint, "drivers", at)
     _require_values(values, used.stop, name, "drivers", rows)
     return values
 

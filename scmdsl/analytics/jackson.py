@@ -25,18 +25,24 @@ def queue_network(
     shares: Matrix, arrivals: ArrayLike, rate: ArrayLike, servers: ArrayLike, *, names: Names = None
 ) -> QueueNetwork:
     """`arrivals` come from outside, `shares[i, j]` of i's output goes on to j, the rest leaves."""
-    routing, stations = inputs.square(shares, "shares", "station", names)
-    inputs.require_amounts(routing, "shares", stations)
+    visits, stations = traffic(shares, names)
     outside = inputs.per_member(arrivals, "arrivals", AMOUNT, stations)
     speed = inputs.per_member(rate, "rate", POSITIVE, stations)
     staff = inputs.per_member(servers, "servers", WHOLE, stations)
-    _require_draining(routing, stations)
-    flows = np.maximum(Leontief(routing).solve(outside, transposed=True), 0.0)
+    flows = np.maximum(visits.solve(outside, transposed=True), 0.0)
     queues = tuple(
         solve_queue(float(flows[i]), float(speed[i]), int(staff[i]), name=stations.one(i))
         for i in range(stations.size)
     )
     return QueueNetwork(flows, queues)
+
+
+def traffic(shares: Matrix, names: Names) -> tuple[Leontief, Members]:
+    """The solver whose transpose turns outside arrivals into arrivals all told."""
+    routing, stations = inputs.square(shares, "shares", "station", names)
+    inputs.require_amounts(routing, "shares", stations)
+    _require_draining(routing, stations)
+    return Leontief(routing), stations
 
 
 def _require_draining(routing: Sparse, stations: Members) -> None:

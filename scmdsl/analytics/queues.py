@@ -23,15 +23,19 @@ class Queue:
     time: Duration
     wait: Duration
     utilization: float
+    room: float
 
 
-def queue(arrivals: float, rate: float, servers: float, room: float = math.inf) -> Queue:
+def queue(
+    arrivals: float, rate: float, servers: float, room: float = math.inf, *, name: str = "the queue"
+) -> Queue:
     """Poisson `arrivals` at `servers` that each work at `rate`. `room` counts those in service."""
     return solve_queue(
         scalar(arrivals, "arrivals", AMOUNT),
         scalar(rate, "rate", POSITIVE),
         int(scalar(servers, "servers", WHOLE)),
         scalar(room, "room", _ROOM),
+        name,
     )
 
 
@@ -42,11 +46,11 @@ def solve_queue(
     load = arrivals / rate
     if load == 0:
         wait = Duration(np.zeros(1), np.ones(1), rate)
-        return Queue(Count(np.ones(1)), replace(wait, service_rate=rate), wait, 0.0)
+        return Queue(Count(np.ones(1)), replace(wait, service_rate=rate), wait, 0.0, room)
     _require_stable(arrivals, rate, servers, room, name)
     solve = _unlimited if room == math.inf else _limited
     number, wait, busy = solve(load, rate, servers, room)
-    return Queue(number, replace(wait, service_rate=rate), wait, busy / servers)
+    return Queue(number, replace(wait, service_rate=rate), wait, busy / servers, room)
 
 
 def _require_stable(arrivals: float, rate: float, servers: int, room: float, name: str) -> None:

@@ -40,7 +40,7 @@ def staffing(
     job_cost: ArrayLike,
     wait: float,
     late: float,
-    start: int = 0,
+    start: float = 0,
     *,
     names: Names = None,
 ) -> Staffing:

@@ -61,7 +61,7 @@ def transient_queue(
     arrivals: ArrayLike,
     service: ArrayLike,
     servers: ArrayLike,
-    start: int = 0,
+    start: float = 0,
     *,
     names: Names = None,
 ) -> TransientQueue:
