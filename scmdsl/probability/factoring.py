@@ -156,7 +156,7 @@ def _eliminate(block: Correlations, shift: float) -> tuple[list[Column], Ints, F
     Gives the columns, the members left, their dense matrix, and whether all pivots were positive.
     """
     rows: dict[int, dict[int, float]] = {member: {} for member in range(block.size)}
-    for a, b, value in zip(*(part.tolist() for part in block[1:]), strict=True):  # type: ignore[attr-defined]
+    for a, b, value in zip(*(part.tolist() for part in block[1:]), strict=True):
         rows[a][b] = rows[b][a] = value
     diagonal, positive = [1 + shift] * block.size, True
     waiting = sorted((len(row), member) for member, row in rows.items())

@@ -71,5 +71,6 @@ class Links:
 
     def correlations(self, leaves: Ints, sd: Floats) -> Correlations:
         first, second, values = self.between(leaves, leaves)
-        first, second, values = (part[first < second] for part in (first, second, values))
+        above = first < second
+        first, second, values = first[above], second[above], values[above]
         return Correlations(len(leaves), first, second, values / (sd[first] * sd[second]))

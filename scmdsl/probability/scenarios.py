@@ -12,6 +12,7 @@ import numpy as np
 from scmdsl.algebra.functions import normal_quantile
 from scmdsl.arrays import Floats
 from scmdsl.probability.factoring import Column, Correlations, block_roots, blocks
+from scmdsl.probability.kinds import Kind
 from scmdsl.probability.laws import LogNormal
 
 if TYPE_CHECKING:
@@ -84,9 +85,18 @@ class Sampler:
         self._space = space
         self._parts: list[tuple[slice, Callable[[Floats], dict[int, Floats]]]] = []
         self.dimensions = 0
-        for members in space.by_source(leaves):
+        groups = space.by_source(leaves)
+        for members in groups:
             space.require_joint_law(members)
-            width, draw = self._plan(members)
+        lone = [
+            group[0] for group in groups if space.kind(group[0]) == Kind.NORMAL and len(group) == 1
+        ]
+        plans = [
+            self._plan(group)
+            for group in groups
+            if len(group) > 1 or space.kind(group[0]) != Kind.NORMAL
+        ]
+        for width, draw in [*plans, (len(lone), lambda levels: self._independent(lone, levels))]:
             self._parts.append((slice(self.dimensions, self.dimensions + width), draw))
             self.dimensions += width
 
@@ -98,6 +108,12 @@ class Sampler:
             return 1, lambda levels: {members[0]: law.quantile(levels[0])}
         columns = self._roots(members)
         return len(columns), lambda levels: self._correlated(members, columns, levels)
+
+    def _independent(self, normals: list[int], levels: Floats) -> dict[int, Floats]:
+        space = self._space
+        sd = np.sqrt(space.variances[normals])
+        values = space.means[normals, None] + sd[:, None] * normal_quantile(levels)
+        return dict(zip(normals, values, strict=True))
 
     def _roots(self, members: list[int]) -> list[Column]:
         return [
