@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scmdsl.arrays import Floats, Ints, owners_of
+from scmdsl.arrays import Bools, Floats, Ints, owners_of
 from scmdsl.routing.capacity_cuts import violated_capacity_sets
 from scmdsl.routing.pricing.master import Relaxed
 from scmdsl.routing.pricing.problem import Problem
@@ -21,7 +21,7 @@ VIOLATION = 0.02
 NODE_MEMORY_LENGTH = 15
 
 
-def capacity_cuts(problem: Problem, relaxed: Relaxed) -> list[SumRow]:
+def capacity_cuts(problem: Problem, relaxed: Relaxed, open_arcs: Bools) -> list[SumRow]:
     """A set of stops that needs k vehicles has at most its size less k arcs inside it."""
     network = problem.network
     flow = relaxed.routes.flow(relaxed.weights, problem.arcs)
@@ -29,7 +29,7 @@ def capacity_cuts(problem: Problem, relaxed: Relaxed) -> list[SumRow]:
     for nodes, vehicles in violated_capacity_sets(problem.routing, flow):
         stops = place[nodes]
         inside = network.arc_at[np.ix_(stops, stops)].ravel()
-        inside = np.sort(inside[(inside >= 0) & network.usable[inside]])
+        inside = np.sort(inside[(inside >= 0) & open_arcs[inside]])
         if flow[inside].sum() > len(stops) - vehicles + VIOLATION:
             rows.append(SumRow(inside, -math.inf, len(stops) - vehicles))
     return rows[:CAPACITY_CUTS]

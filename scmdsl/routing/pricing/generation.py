@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scmdsl.arrays import Floats
+from scmdsl.arrays import Bools, Floats
 from scmdsl.routing.pricing.master import ZERO, Master, Relaxed, Unsolved
 from scmdsl.routing.pricing.pricer import ROUTES_PER_CALL, Effort, Priced, Pricer, Scope
 from scmdsl.routing.pricing.problem import Problem
@@ -20,6 +20,7 @@ NEGATIVE = -2e-7
 SMOOTHING = 0.7
 _FEASIBILITY_PENALTY = 1e3
 _LARGEST_PENALTY = 1e13
+_ROUGH_ROUNDS = 5
 
 
 @dataclass
@@ -40,6 +41,11 @@ class Node:
     def bytes(self) -> int:
         pooled = len(self.pool.arcs) if self.pool else 0
         return 8 * (pooled + len(self.routes.arcs) + 3 * len(self.scope.arcs))
+
+    def restricted(self, allowed: Bools) -> Node:
+        """The same node with only the `allowed` arcs."""
+        pool = None if self.pool is None else self.pool.take(self.pool.within(allowed))
+        return replace(self, scope=self.scope.take(allowed[self.scope.arcs]), pool=pool)
 
 
 @dataclass(frozen=True)
@@ -78,19 +84,15 @@ class Generator:
             penalty *= 20
         raise Unsolved
 
-    def roughly(self, node: Node, effort: Effort) -> Relaxed:
-        """Add routes until pricing with this effort finds none. It proves nothing."""
-        self._master.set_costs(1.0, self._penalty)
-        level, centre = Effort.ROUGH, None
-        while True:
-            relaxed = self._solve()
-            while True:
-                centre, _, _, added = self._round(node, relaxed, centre, level)
-                if added:
+    def roughly(self, node: Node) -> Relaxed:
+        """The master after a few rounds of heuristic pricing. It proves nothing."""
+        relaxed = self._solve()
+        for effort in (Effort.ROUGH, Effort.BEAM):
+            for _ in range(_ROUGH_ROUNDS):
+                if not self._round(node, relaxed, None, effort)[-1]:
                     break
-                if level >= effort or node.pool is not None:
-                    return relaxed
-                level = Effort(level + 1)
+                relaxed = self._solve()
+        return relaxed
 
     def is_plan(self, relaxed: Relaxed) -> bool:
         """Whether the master's optimum is a plan. If so, it is offered as the best."""
@@ -124,7 +126,7 @@ class Generator:
                     return Converged(relaxed, prices, bound)
                 effort = Effort(effort + 1)
             if effort == Effort.EXACT and node.pool is None and self._pricer.work > 5000:
-                effort = Effort.SPARSE
+                effort = Effort.BEAM
 
     def _solve(self) -> Relaxed:
         master = self._master

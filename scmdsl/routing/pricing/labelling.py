@@ -95,6 +95,14 @@ def _dominated(labels: Labels, memory: Memory, label: int, since: int) -> bool:
 
 
 @inner
+def _outranked(labels: Labels, node: int, cost: float, beam: int) -> bool:
+    """Whether `beam` labels at the node, if that is above 0, cost no more."""
+    return bool(
+        0 < beam <= labels.counts[node] and labels.ranked[node, beam - 1, COST] <= cost + TIE
+    )
+
+
+@inner
 def _rank(labels: Labels, memory: Memory, label: int) -> None:
     ranked, tags, node = labels.ranked, labels.ranked_tags, labels.links[label, NODE]
     rank = labels.counts[node]
@@ -146,6 +154,12 @@ def _bucket(grid: Floats, node: int, level: float) -> int:
 
 
 @inner
+def _least_completion(opposite: Labels, node: int, first: float) -> float:
+    least: float = opposite.cheapest[node, _bucket(opposite.grid, node, -first)]
+    return least
+
+
+@inner
 def _best_match(
     bits: Ints,
     memory: Memory,
@@ -164,7 +178,7 @@ def _best_match(
     """
     ranked, words, match = opposite.ranked, memory.near.shape[1], -1
     count = opposite.counts[node]
-    if opposite.cheapest[node, _bucket(opposite.grid, node, -first)] >= below:
+    if _least_completion(opposite, node, first) >= below:
         count = 0
     rank = 0
     while rank < count and ranked[node, rank, COST] < below:
@@ -208,15 +222,16 @@ def extend(
     opposite: Labels,
     halfway: float,
     gap: float,
-    rough: bool,
+    beam: int,
     soonest: Floats,
     stop: Ints,
 ) -> tuple[int, int]:
     """Grow label 0 into all undominated labels. Returns how that ended, and how many were made.
 
-    Past `halfway` a label is kept only if an `opposite` label completes it for less than `gap`,
-    and `soonest[arc]` falls to its first resource. If `rough`, any cheaper label dominates.
-    It ends `LOOPED` when the last label made has more stops than exist.
+    Past `halfway` a label is kept only if an `opposite` label completes it for less than `gap`.
+    Given a gap, `soonest[arc]` falls to the least first resource that is of use after the arc.
+    A `beam` above 0 makes it a heuristic. It ends `LOOPED` when the last label made has more
+    stops than exist.
     """
     values, links, queue, keys = labels.values, labels.links, labels.queue, labels.queue_keys
     made, waiting, outcome = np.int64(1), np.int64(1), DONE
@@ -226,10 +241,9 @@ def extend(
         waiting -= 1
         _drop_top(queue, keys, waiting)
         here = links[label, NODE]
-        if links[label, MARK] < labels.counts[here] and (
-            labels.ranked[here, 0, COST] <= values[label, COST] + TIE
-            if rough
-            else _dominated(labels, memory, label, links[label, MARK])
+        if _outranked(labels, here, values[label, COST], beam) or (
+            links[label, MARK] < labels.counts[here]
+            and _dominated(labels, memory, label, links[label, MARK])
         ):
             continue
         if stop[0]:
@@ -245,28 +259,28 @@ def extend(
             cost, first, second, fits = _step(graph, values, label, link)
             if not fits or labels.bits[label, node >> 6] >> (node & 63) & 1:
                 continue
-            if first > halfway:
-                if gap == -np.inf:
-                    continue
-                left = gap - cost
-                _, match = _best_match(
-                    labels.bits, memory, opposite, label, arc, node, first, second, left, left
-                )
-                if match < 0:
-                    continue
-                if first < soonest[arc]:
-                    soonest[arc] = first
-            if node == 0 or (
-                rough and labels.counts[node] and labels.ranked[node, 0, COST] <= cost
-            ):
+            late, left = first > halfway, gap - cost
+            if late and (gap == -np.inf or _least_completion(opposite, node, first) >= left):
+                continue
+            if not late and gap > -np.inf and first < soonest[arc]:
+                soonest[arc] = first
+            if _outranked(labels, node, cost, beam):
                 continue
             cost += _fill(labels, memory, made, label, arc, node)
             values[made, COST], values[made, FIRST], values[made, SECOND] = cost, first, second
-            links[made, MARK] = 0 if rough else labels.counts[node]
-            if not rough and _dominated(labels, memory, made, np.int64(0)):
+            links[made, MARK] = labels.counts[node]
+            useless = node == 0 or _dominated(labels, memory, made, np.int64(0))
+            if late and (first < soonest[arc] or not useless):
+                _, match = _best_match(
+                    labels.bits, memory, opposite, label, arc, node, first, second, left, left
+                )
+                useless |= match < 0
+                if match >= 0 and first < soonest[arc]:
+                    soonest[arc] = first
+            if useless:
                 continue
             if links[made, DEPTH] >= len(graph.low):
-                if rough:
+                if beam:
                     continue
                 outcome = LOOPED
             _place(queue, keys, waiting, made, first, cost)
@@ -294,24 +308,28 @@ def join(
     stop: Ints,
 ) -> None:
     """Replace the dearest of `costs` by cheaper whole routes, each a pair of half routes."""
-    worst = 0
-    for here in range(len(graph.low)):
-        for rank in range(labels.counts[here]):
-            label = labels.ranked_tags[here, rank, LABEL]
-            for link in range(graph.starts[here], graph.starts[here + 1]):
-                node, arc = graph.targets[link], graph.arcs[link]
-                cost, first, second, fits = _step(graph, labels.values, label, link)
-                if not fits or (first <= halfway and node != 0) or stop[0]:
-                    continue
-                left = costs[worst] - cost
-                rest, match = _best_match(
-                    labels.bits, memory, opposite, label, arc, node, first, second, left, -np.inf
-                )
-                if match >= 0:
-                    costs[worst], pairs[worst, 0], pairs[worst, 1] = cost + rest, label, match
-                    for slot in range(len(costs)):
-                        if costs[slot] > costs[worst]:
-                            worst = slot
+    bits, values = labels.bits, labels.values
+    worst, here, rank = np.int64(0), np.int64(0), np.int64(0)
+    while here < len(graph.low) and not stop[0]:
+        if rank == labels.counts[here]:
+            here, rank = here + 1, np.int64(0)
+            continue
+        label = labels.ranked_tags[here, rank, LABEL]
+        rank += 1
+        for link in range(graph.starts[here], graph.starts[here + 1]):
+            node, arc = graph.targets[link], graph.arcs[link]
+            cost, first, second, fits = _step(graph, values, label, link)
+            if not fits & ((first > halfway) | (node == 0)):
+                continue
+            left = costs[worst] - cost
+            rest, match = _best_match(
+                bits, memory, opposite, label, arc, node, first, second, left, -np.inf
+            )
+            if match >= 0:
+                costs[worst], pairs[worst, 0], pairs[worst, 1] = cost + rest, label, match
+                for slot in range(len(costs)):
+                    if costs[slot] > costs[worst]:
+                        worst = slot
 
 
 @kernel
@@ -328,9 +346,9 @@ def enumerate_within(
 ) -> tuple[int, int]:
     """Make every route whose reduced cost is below `gap`; `memory` must forget no stop.
 
-    Of paths with the same stops, end and sum of `signatures`, the dearer at `true_costs` is dropped
-    unless it is earlier. Whole routes are the labels after 0 at node 0; a dropped label has depth 0.
-    `table` is a hash table of zeros, whose length is a power of two.
+    Of paths with the same stops, end and sum of `signatures`, the dearer at `true_costs` is
+    dropped unless it is earlier. Whole routes are the labels after 0 at node 0; a dropped label
+    has depth 0. `table` is a hash table of zeros, whose length is a power of two.
     """
     values, links, bits, words = labels.values, labels.links, labels.bits, memory.near.shape[1]
     signature, spent = labels.queue, labels.queue_keys

@@ -15,7 +15,7 @@ RELATIVE_SLACK = 1e-9
 
 @dataclass(frozen=True)
 class Resource:
-    """Arc k adds `step[k]`. On reaching a node the level rises to `low`, and may not pass `high`."""
+    """Arc k adds `step[k]`. At a node the level rises to `low`, and may not pass `high`."""
 
     step: Floats
     low: Floats

@@ -32,12 +32,14 @@ from scmdsl.routing.pricing.workspace import Workspace
 
 FORWARD, BACKWARD = 0, 1
 ROUTES_PER_CALL = 150
-SPARSE_ARCS = 8
+# By effort: how many cheaper labels at a node rule one out, and how many arcs a stop keeps.
+BEAMS = (1, 12, 0)
+ARCS_PER_STOP = (12, 20)
 
 
 class Effort(IntEnum):
     ROUGH = 0
-    SPARSE = 1
+    BEAM = 1
     EXACT = 2
 
 
@@ -70,8 +72,8 @@ class Pricer:
 
     def __init__(self, problem: Problem, runner: Runner, neighbours: Neighbours) -> None:
         self.neighbours = neighbours
-        # Labels made by the last exact search.
-        self.work = 0
+        # Labels made by the last exact search, and by all searches.
+        self.work = self.total_work = 0
         self._problem, self._network, self._runner = problem, problem.network, runner
         self._spaces = [Workspace(), Workspace()]
         self._listing = Workspace(ranked=False)
@@ -96,8 +98,8 @@ class Pricer:
         return fits
 
     def price(self, scope: Scope, prices: Prices, effort: Effort) -> Priced:
-        if effort == Effort.SPARSE:
-            scope = self._promising(scope, prices)
+        if effort != Effort.EXACT:
+            scope = self._promising(scope, prices, ARCS_PER_STOP[effort])
         while True:
             both = self._second_binds or effort == Effort.ROUGH
             graphs = self._graphs(scope, prices, both)
@@ -119,19 +121,22 @@ class Pricer:
         self._balance(effort)
         return Priced(routes.take(fits), float(costs.min(initial=0.0)) if exact else -math.inf)
 
-    def narrow(self, scope: Scope, prices: Prices, gap: float) -> Scope | None:
-        """The arcs, and levels on them, that routes with a reduced cost below `gap` can have."""
+    def narrow(self, scope: Scope, prices: Prices, gap: float, most: int) -> Scope | None:
+        """The arcs, and levels on them, that routes with a reduced cost below `gap` can have.
+
+        None if finding them takes over `most` labels.
+        """
         network, symmetric = self._network, self._problem.symmetric
         graphs = self._graphs(scope, prices, self._second_binds)
         memory = prices.memory._replace(near=self.neighbours.bits)
         soonest = np.full((2, len(network.tails)), np.inf)
         if symmetric:
             self._spaces.reverse()
-        passes = [(FORWARD, self._met_at), (BACKWARD, -np.inf), (FORWARD, -np.inf)]
-        for side, halfway in passes[: 2 if symmetric else 3]:
-            soonest[side] = np.inf
+        for side, halfway in ((FORWARD, self._met_at), (BACKWARD, -np.inf)):
             job = partial(self._extend, side, graphs[side], memory, halfway, gap, soonest[side])
-            if self._runner.run(job) != [DONE]:
+            outcomes = self._runner.run(partial(job, most=most))
+            self.total_work += self._spaces[side].made
+            if outcomes != [DONE]:
                 return None
         if symmetric:
             soonest[FORWARD] = soonest[BACKWARD]
@@ -165,13 +170,13 @@ class Pricer:
         ends = links[(links[:, NODE] == 0) & (links[:, DEPTH] > 0), PARENT]
         return self._traced(links, links, np.column_stack([ends, np.zeros_like(ends)]))
 
-    def _promising(self, scope: Scope, prices: Prices) -> Scope:
+    def _promising(self, scope: Scope, prices: Prices, count: int) -> Scope:
         """The depot's arcs, and the cheapest few into and out of each stop."""
         network, costs = self._network, prices.arc_costs[scope.arcs]
         tails, heads = network.tails[scope.arcs], network.heads[scope.arcs]
         table = np.full((network.size, network.size), np.inf)
         table[tails, heads] = costs
-        rank = min(SPARSE_ARCS, network.size - 1)
+        rank = min(count, network.size - 1)
         leaving = np.partition(table, rank, axis=1)[:, rank]
         entering = np.partition(table, rank, axis=0)[rank]
         cheap = (costs <= leaving[tails]) | (costs <= entering[heads])
@@ -197,15 +202,17 @@ class Pricer:
         return graphs
 
     def _meet(self, graphs: list[Graph], memory: Memory, effort: Effort) -> list[int]:
-        """Label from both ends to the halfway level. One side is both, if they mirror each other."""
-        halfway, rough = self._halfway[effort], effort == Effort.ROUGH
+        """Label from both ends to the halfway level. If they mirror each other, one does."""
+        halfway, beam = self._halfway[effort], BEAMS[effort]
         jobs = [
-            partial(self._extend, side, graphs[side], memory, level, -np.inf, self._unused, rough)
+            partial(self._extend, side, graphs[side], memory, level, -np.inf, self._unused, beam)
             for side, level in enumerate([halfway, -halfway][: 2 - self._problem.symmetric])
         ]
         outcomes = self._runner.run(*jobs)
+        made = sum(space.made for space in self._spaces[: len(jobs)])
+        self.total_work += made
         if effort == Effort.EXACT:
-            self.work = sum(space.made for space in self._spaces[: len(jobs)])
+            self.work = made
         return outcomes
 
     def _extend(
@@ -216,15 +223,18 @@ class Pricer:
         halfway: float,
         gap: float,
         soonest: Floats,
-        rough: bool = False,
+        beam: int = 0,
+        most: int | None = None,
     ) -> int:
         space = self._spaces[side]
         while True:
             labels = space.cleared(graph, memory)
+            labels = labels._replace(values=labels.values[:most])
             opposite = labels if gap == -np.inf else self._spaces[1 - side].labels
-            limits = float(halfway), float(gap), rough, soonest, self._runner.stop
+            limits = float(halfway), float(gap), beam, soonest, self._runner.stop
             outcome, space.made = labelling.extend(graph, memory, labels, opposite, *limits)
-            if outcome != FULL or not space.grow():
+            spent = most is not None and space.made + len(graph.low) > most
+            if outcome != FULL or spent or not space.grow():
                 return outcome
 
     def _join(self, graph: Graph, memory: Memory, halfway: float) -> tuple[Routes, Floats]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scmdsl.arrays import Bools, Floats, Ints, runs, starts_of
+from scmdsl.arrays import Bools, Floats, Ints, owners_of, runs, starts_of
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,12 @@ class Routes:
 
     def within(self, allowed: Bools) -> Bools:
         return np.logical_and.reduceat(allowed[self.arcs], self.starts[:-1])
+
+    def elementary(self, heads: Ints) -> Bools:
+        """Whether each route visits no stop twice."""
+        span = int(heads.max()) + 1
+        visits = np.sort(owners_of(self.lengths) * span + heads[self.arcs])
+        return np.bincount(visits[1:][visits[1:] == visits[:-1]] // span, minlength=len(self)) == 0
 
     def flow(self, weights: Floats, arcs: int) -> Floats:
         """What each arc carries when the routes are driven with these weights."""

@@ -41,7 +41,7 @@ class Tactics:
     # Labels in one exact pricing, past which no subset-row cut is added.
     cutting_labels: int = 400_000
     fixing: bool = True
-    enumeration_labels: int = 1_000_000
+    enumeration_labels: int = 2_000_000
     integer_program_routes: int = 1500
     branching_trials: int = 12
     heuristics: bool = True
@@ -92,7 +92,9 @@ class Search:
         self._master = Master(problem, options)
         self._generator = Generator(problem, self._master, self._pricer, standing)
         self._planner = Planner(problem, self._master, self._generator, standing, options)
-        self._explored = 0
+        self._explored = self._rounds = 0
+        # Fixing arcs and looking for plans wait until the search has done several times their work.
+        self._narrowing_repaid = self._next_improvement = 0
 
     def run(self, bound: float) -> None:
         """Best bound first, but deepest first while there is no plan or little memory left."""
@@ -148,15 +150,13 @@ class Search:
             if self._narrow(node, found):
                 values.clear()
                 continue
-            pool = node.pool
-            if pool is not None and len(pool) <= self._tactics.integer_program_routes:
-                self._planner.finish(node, pool)
+            few = node.pool is not None and len(node.pool) <= self._tactics.integer_program_routes
+            if few and self._planner.finish(node):
                 return []
+            if self._improve(node):
+                continue
             values.append(relaxed.value)
             if not self._stalled(node, values) and self._tighten(node, relaxed, may_cut):
-                continue
-            if self._improve(node):
-                values = values[-1:]
                 continue
             if children := self._branch(node):
                 return children
@@ -188,18 +188,20 @@ class Search:
         if node.pool is not None:
             node.pool = node.pool.take(found.prices.reduced_costs(network, node.pool) < gap)
             return False
-        if not tactics.fixing or gap >= 0.85 * node.narrowed_at:
+        before = self._pricer.total_work
+        needed = 0.85 if before >= self._narrowing_repaid else 0.5
+        if not tactics.fixing or gap >= needed * node.narrowed_at:
             return False
         node.narrowed_at = gap
-        scope = self._pricer.narrow(node.scope, found.prices, gap)
+        scope = self._pricer.narrow(node.scope, found.prices, gap, 100_000 + before // 4)
+        self._narrowing_repaid = before + 5 * (self._pricer.total_work - before)
         if scope is None:
             return False
         node.scope = scope
         if tactics.enumeration_labels and gap < 0.75 * node.overflowed_at:
             node.overflowed_at = gap
-            node.pool = self._pricer.enumerate(
-                scope, found.prices, gap, master.signatures(), tactics.enumeration_labels
-            )
+            most = min(tactics.enumeration_labels, 1 << (150_000 + before // 6).bit_length())
+            node.pool = self._pricer.enumerate(scope, found.prices, gap, master.signatures(), most)
         if node.pool is None:
             return False
         cheapest = np.argsort(found.prices.reduced_costs(network, node.pool))[:1500]
@@ -223,7 +225,7 @@ class Search:
         grown = self._forbid_cycles(relaxed, tactics.most_neighbours)
         rows: list[Row] = []
         if tactics.capacity_cuts:
-            rows += cuts.capacity_cuts(problem, relaxed)
+            rows += cuts.capacity_cuts(problem, relaxed, self._open_arcs(node))
         kept = relaxed.slacks < ZERO
         kept &= (relaxed.duals[len(problem.lower) :] != 0) | (len(kept) < 100)
         kept |= np.array(
@@ -267,12 +269,14 @@ class Search:
         return bool(len(subsets))
 
     def _improve(self, node: Node) -> bool:
-        """Look for a better plan, ever more rarely. Whether one was found."""
-        if not self._tactics.heuristics or self._explored.bit_count() > 1:
+        """Look for a better plan, ever more rarely. Whether it did, which unsettles the master."""
+        self._rounds += 1
+        due = self._next_improvement + (0 if self._standing.point is None else 4)
+        if not self._tactics.heuristics or self._rounds < due:
             return False
-        before = self._standing.cost
+        self._next_improvement = 3 * self._rounds // 2 + 1
         self._planner.improve(node)
-        return self._standing.cost < before - ZERO
+        return True
 
     def _branch(self, node: Node) -> list[Node]:
         """The node's halves, or none if it had cycles to forbid instead."""
@@ -290,8 +294,6 @@ class Search:
         for side in reversed(sides):
             child = replace(node, routes=routes, rows=[*master.rows, side], depth=node.depth + 1)
             if side.upper == 0:
-                child.scope = node.scope.take(~np.isin(node.scope.arcs, side.columns))
-                if node.pool is not None:
-                    child.pool = node.pool.take(node.pool.within(self._open_arcs(child)))
+                child = child.restricted(~np.isin(np.arange(self._problem.arcs), side.columns))
             children.append(child)
         return children
