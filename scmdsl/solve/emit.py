@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -32,6 +33,21 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def import_pyomo() -> Any:
+    """`pyomo.core`. If Pyomo sees SciPy being used it imports most of it, which takes long."""
+    if "pyomo" not in sys.modules:
+        import scipy
+
+        del sys.modules["scipy"]
+        try:
+            import pyomo.common.dependencies
+        finally:
+            sys.modules["scipy"] = scipy
+    import pyomo.core
+
+    return pyomo.core
+
+
 class PyomoModel:
     """`model` is the ConcreteModel; `variables` and `constraints` list it by column and row."""
 
@@ -45,8 +61,7 @@ class PyomoModel:
             return read_back(self.model, self._emitted)
 
     def _build(self, program: Program) -> None:
-        import pyomo.core as pyo
-
+        pyo = import_pyomo()
         self.model: Any = pyo.ConcreteModel(name="model")
         self.variables: list[Any] = []
         self.constraints: list[Any] = []

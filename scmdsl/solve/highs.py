@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats, Ints
-from scmdsl.diagnostics import ModelError, error, warning
+from scmdsl.diagnostics import Diagnostic, ModelError, error, warning
 from scmdsl.program import Program, Rows
 from scmdsl.solve.functions import finite
 from scmdsl.solve.outcome import Options, Solution, Status
@@ -21,7 +21,6 @@ SMALLEST_COEFFICIENT = 1e-12
 
 _SETTINGS = {
     "output_flag": False,
-    "small_matrix_value": SMALLEST_COEFFICIENT,
     "large_matrix_value": math.inf,
     "infinite_bound": math.inf,
     "infinite_cost": math.inf,
@@ -57,6 +56,7 @@ class HighsModel:
         self._stopping = False
         self._standing: tuple[float | None, float | None] = (None, None)
         rows = program.rows
+        self._admit(rows.values)
         sense = highspy.ObjSense.kMaximize if program.maximize else highspy.ObjSense.kMinimize
         lower, upper = whole_bounds(program.lower, program.upper, self._integer)
         self._accepted(
@@ -69,8 +69,15 @@ class HighsModel:
             )
         )
 
+    def _admit(self, values: Floats) -> None:
+        # HiGHS also takes this setting for its rounding error, so it is lowered only if need be.
+        sizes = np.abs(values)
+        if ((sizes <= 1e-9) & (sizes > SMALLEST_COEFFICIENT)).any():
+            self.highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
+
     def add_rows(self, rows: Rows) -> None:
         if len(rows):
+            self._admit(rows.values)
             matrix = _indices(rows.starts[:-1]), _indices(rows.columns), rows.values
             self._accepted(
                 self.highs.addRows(len(rows), rows.lower, rows.upper, len(rows.values), *matrix)
@@ -92,6 +99,7 @@ class HighsModel:
     ) -> None:
         """Column k has `values[starts[k]:starts[k + 1]]` in those `rows`."""
         count, first = len(cost), len(self._integer)
+        self._admit(_reals(values, len(rows)))
         bounds = _reals(lower, count), _reals(upper, count)
         matrix = _indices(starts[:count]), _indices(rows), _reals(values, len(rows))
         self._accepted(self.highs.addCols(count, _reals(cost, count), *bounds, len(rows), *matrix))
@@ -122,6 +130,17 @@ class HighsModel:
         """A plan for the next run of an integer program to begin from."""
         self._start = point
 
+    def tighten(self) -> None:
+        """Allows rows and integers a thousandth of the usual slack."""
+        kinds = ("mip", "primal", "dual")
+        self.configure({f"{kind}_feasibility_tolerance": 1e-9 for kind in kinds})
+
+    def collect_plans(self, plans: list[Floats]) -> None:
+        """Has every improving plan of an integer search appended to the list."""
+        self.highs.cbMipImprovingSolution.subscribe(
+            lambda event: plans.append(np.array(event.data_out.mip_solution))
+        )
+
     def run(self, options: Options) -> Solution:
         """The solver's own answer: integers are whole only to its tolerance."""
         if not len(self._integer):
@@ -141,13 +160,13 @@ class HighsModel:
             if not _failed(state) or options.seconds_left <= 0:
                 break
             before = {name: self.highs.getOptionValue(name)[1] for name in remedy}
-            self._configure(remedy)
+            self.configure(remedy)
             self.highs.clearSolver()
             state = self._run_once(options)
-            self._configure(before)
+            self.configure(before)
         return state
 
-    def _configure(self, settings: dict[str, Any]) -> None:
+    def configure(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():
             self.highs.setOptionValue(name, value)
 
@@ -155,8 +174,8 @@ class HighsModel:
         highs, whole = self.highs, self._integer.any()
         # The clock of linear runs carries on from one to the next.
         limit = options.seconds_left + (0.0 if whole else highs.getRunTime())
-        self._configure({"time_limit": limit, "random_seed": options.seed % 2**31})
-        self._configure({"mip_rel_gap": options.gap, "mip_abs_gap": options.gap})
+        self.configure({"time_limit": limit, "random_seed": options.seed % 2**31})
+        self.configure({"mip_rel_gap": options.gap, "mip_abs_gap": options.gap})
         if self._start is not None and whole:
             count = len(self._start)
             highs.setSolution(count, np.arange(count, dtype=np.int32), self._start)
@@ -244,7 +263,7 @@ def numbers_refused(solver: str) -> ModelError:
     )
 
 
-def solver_gave_up(solver: str) -> Any:
+def solver_gave_up(solver: str) -> Diagnostic:
     return warning(
         "numerical-trouble",
         f"{solver} stopped early with numerical trouble",

@@ -11,6 +11,7 @@ from typing import Literal, TypeAlias
 
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic
+from scmdsl.program import Program, Rows
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped"]
 
@@ -44,6 +45,11 @@ class Solution:
     bound: float | None = None
     duals: Floats | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+    # The rows that separators added on the way.
+    cuts: Rows | None = None
+
+
+Solve: TypeAlias = Callable[[Program, Options], Solution]
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -20,27 +20,32 @@ INFINITY = 1e20
 
 
 class ScipModel:
-    """`scip` is the model and `variables` its variables by column. Add handlers before `run`."""
+    """`scip` is the model and `variables` its variables by column. Add handlers before `run`.
 
-    def __init__(self, program: Program) -> None:
+    With `names` for the columns and rows it is a model to be written to a file, and so keeps
+    cones and squares as polynomials.
+    """
+
+    def __init__(self, program: Program, names: tuple[list[str], list[str]] | None = None) -> None:
         import pyscipopt
 
         _refuse_huge_numbers(program)
         self.program = program
+        self._names = names
         self.scip: Any = pyscipopt.Model()
         self.scip.hideOutput()
         self.scip.setParam("misc/catchctrlc", False)
         self.scip.setParam("timing/clocktype", 2)
         self.variables: list[Any] = self._add_variables(program)
         unary = {name: getattr(pyscipopt, name) for name in UNARY}
-        self._algebra = Algebra(self.variables, unary, sum, _power)
+        self._algebra = Algebra(self.variables, unary, sum, pow if names else _power)
         self._epigraph: Any = None
         self._standing: list[float | None] = [None, None]
         self._watching = False
         self.constraints: list[Any] = []
         self.add_rows(program.rows, program.row_functions)
-        for cone in program.cones:
-            self._add_cone(cone)
+        for k, cone in enumerate(program.cones):
+            self._add_cone(cone, f"cone_{k}")
         self._add_objective(program)
 
     def _add_variables(self, program: Program) -> list[Any]:
@@ -49,11 +54,12 @@ class ScipModel:
         lower[limits] = np.maximum(lower[limits], 0)
         self._crossed = bool((lower > upper).any())
         kinds = np.where(program.integer, np.where((lower >= 0) & (upper <= 1), "B", "I"), "C")
+        names = self._names[0] if self._names else [f"x{k}" for k in range(program.size)]
         columns = zip(
             kinds.tolist(), lower.tolist(), upper.tolist(), program.cost.tolist(), strict=True
         )
         return [
-            self.scip.addVar(f"x{k}", kind, finite(low), finite(max(low, high)), cost)
+            self.scip.addVar(names[k], kind, finite(low), finite(max(low, high)), cost)
             for k, (kind, low, high, cost) in enumerate(columns)
         ]
 
@@ -81,16 +87,21 @@ class ScipModel:
             body = self.linear(rows.columns[part], rows.values[part])
             if functions and row in functions:
                 body = body + self._algebra.functions(functions[row])
-            self.constraints.append(self.scip.addCons(ExprCons(body, finite(low), finite(high))))
+            relation = ExprCons(body, finite(low), finite(high))
+            name = self._names[1][row] if self._names else ""
+            self.constraints.append(self.scip.addCons(relation, name))
 
-    def _add_cone(self, cone: Cone) -> None:
+    def _add_cone(self, cone: Cone, name: str) -> None:
         from pyscipopt import quicksum, sqrt
 
         squares = quicksum(self.variables[k] * self.variables[k] for k in cone.entries.tolist())
-        if len(cone.entries):
+        limit = self.variables[cone.limit]
+        if self._names and not cone.squared:
+            self.scip.addCons(squares - limit * limit <= 0, name)
+        elif len(cone.entries):
             # In squares, a small norm would be lost in the feasibility tolerance.
             size = squares if cone.squared else sqrt(squares)
-            self.scip.addCons(size - self.variables[cone.limit] <= 0)
+            self.scip.addCons(size - limit <= 0, name)
 
     def _add_objective(self, program: Program) -> None:
         self.scip.addObjoffset(float(program.offset))
@@ -99,7 +110,7 @@ class ScipModel:
         if program.objective_functions:
             self._epigraph = self.scip.addVar("nonlinear", lb=None, obj=1.0)
             excess = self._epigraph - self._algebra.functions(program.objective_functions)
-            self.scip.addCons(excess <= 0 if program.maximize else excess >= 0)
+            self.scip.addCons(excess <= 0 if program.maximize else excess >= 0, "obj_nonlinear")
 
     def _reopen(self) -> None:
         if self.scip.getStageName() != "PROBLEM":
@@ -116,6 +127,12 @@ class ScipModel:
             rest = objective_at(self.program, point) - objective_at(linear, point)
             self.scip.setSolVal(start, self._epigraph, rest)
         self.scip.addSol(start)
+
+    def tighten(self) -> None:
+        """Allows rows and integers a thousandth of the usual slack."""
+        self.scip.setParam("numerics/feastol", 1e-9)
+        self.scip.setParam("numerics/epsilon", 1e-11)
+        self.scip.setParam("numerics/sumepsilon", 1e-9)
 
     def run(self, options: Options) -> Solution:
         """The solver's own answer: integers are whole only to its tolerance."""
@@ -158,7 +175,7 @@ class ScipModel:
     def _stop(self) -> None:
         if self.scip.getStageName() in ("PRESOLVING", "SOLVING"):
             self.scip.interruptSolve()
-            # Only the clock stops a long linear or nonlinear subproblem's successors.
+            # Heuristics that run a search of their own heed only the clock.
             self.scip.setParam("limits/time", 0.0)
 
     def _watch(self) -> None:
@@ -219,5 +236,7 @@ def _power(base: Any, exponent: Any) -> Any:
 
 def _refuse_huge_numbers(program: Program) -> None:
     rows = program.rows
-    if not all((np.abs(values) < INFINITY).all() for values in (program.cost, rows.values)):
+    floors = np.maximum(np.concatenate([program.lower, rows.lower, -program.upper, -rows.upper]), 0)
+    numbers = program.cost, rows.values, floors[floors < np.inf]
+    if not all((np.abs(values) < INFINITY).all() for values in numbers):
         raise numbers_refused("SCIP")

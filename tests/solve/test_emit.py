@@ -14,7 +14,7 @@ from tests.solve.programs import INF, block, call, program_of, warehouses, x
 
 
 def optimum(emitted):
-    return round(solve_program(emitted.read().program, Options()).objective, 5)
+    return round(solve_program(emitted.read().program, Options()).objective, 9)
 
 
 def test_the_model_has_the_users_names_and_values():
