@@ -18,6 +18,7 @@ __all__ = [
     "markov_bound",
     "mean_interval",
     "quantile_interval",
+    "quantile_sample_size",
     "sample_size",
 ]
 
@@ -53,13 +54,16 @@ def mean_interval(
     return float(values.mean()) - margin, float(values.mean()) + margin
 
 
-def quantile_interval(
-    values: Floats, p: float, confidence: float, least: float = -math.inf
-) -> tuple[float, float]:
-    """By the two-sided DKW inequality. An end that too few values leave open is `least` or ∞."""
+def quantile_interval(values: Floats, p: float, confidence: float) -> tuple[float, float]:
+    """By the two-sided DKW inequality. An end that too few values leave open is infinite."""
     law, margin = Discrete(values, np.ones(len(values))), _dkw_margin(len(values), confidence)
-    low = float(law.quantile(p - margin)) if p - margin > 0 else least
+    low = float(law.quantile(p - margin)) if p - margin > 0 else -math.inf
     return low, float(law.quantile(p + margin)) if p + margin <= 1 else math.inf
+
+
+def quantile_sample_size(p: float, confidence: float) -> int:
+    """The observations with which `quantile_interval` has two finite ends."""
+    return math.floor((_dkw_margin(1, confidence) / min(p, 1 - p)) ** 2) + 1
 
 
 def markov_bound(mean: Floats, at: Floats) -> Floats:

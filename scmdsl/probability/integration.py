@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from scmdsl.algebra.functions import POWER
+from scmdsl.algebra.functions import MOD, POWER
 from scmdsl.arrays import Floats, Ints
 from scmdsl.probability.breaks import find_breaks
 from scmdsl.probability.circuit import Circuit
 from scmdsl.probability.dimensions import Dimensions
+from scmdsl.probability.laws import Normal
 from scmdsl.probability.pieces import CURVED, Dependence, piecewise_mean
 from scmdsl.probability.quadrature import (
     SCORE_EDGES,
@@ -22,6 +23,8 @@ from scmdsl.probability.quadrature import (
 
 _POINTS_PER_LEVEL = 450
 _BATCH_CELLS = 3_000_000
+# A normal divisor that is 0 only beyond these scores, once in 10^13 times, counts as never 0.
+_NEAR_EDGES = np.array([-7.5, -4, 0, 4, 7.5])
 
 
 class Integral:
@@ -38,30 +41,43 @@ class Integral:
             self._points[-1] = 2 * (1 + plan.crossings) * (1 + len(plan.rounds))
         self.cost = len(dimensions.weights) * math.prod(self._points) * circuit.size
         self._slack = 0.0
+        self._normal_edges = SCORE_EDGES
 
     def value(self) -> float | None:
         """NaN where the expression is undefined, infinite if it diverges, None if too rough."""
-        possible = self._dimensions.weights > 0
-        table, weights = self._dimensions.table[:, possible], self._dimensions.weights[possible]
         with np.errstate(all="ignore"):
             if len(self._levels) > self._closed:
                 self._slack = 1e-14 * self._typical_size()
-            try:
-                parts = weights * self._mean(0, table)
-            except NoConvergence:
-                return math.inf if self._has_pole() else None
-            at_the_cut = np.abs(parts[weights < 1e-280]).sum()
-            return math.inf if at_the_cut > 1e-9 * abs(parts.sum()) + 1e-200 else float(parts.sum())
+            found = self._attempt()
+            if (found is None or not math.isfinite(found)) and self._divides():
+                self._normal_edges = _NEAR_EDGES
+                found = self._attempt()
+        return math.inf if found is None and self._divides() and self._is_smooth() else found
 
-    def _has_pole(self) -> bool:
-        steps = self._circuit.steps
-        if any(getattr(step.detail, "whole", False) or step.operator == "test" for step in steps):
-            return False
+    def _attempt(self) -> float | None:
+        possible = self._dimensions.weights > 0
+        weights = self._dimensions.weights[possible]
+        try:
+            parts = weights * self._mean(0, self._dimensions.table[:, possible])
+        except NoConvergence:
+            return None
+        at_the_cut = np.abs(parts[weights < 1e-280]).sum()
+        return math.inf if at_the_cut > 1e-9 * abs(parts.sum()) + 1e-200 else float(parts.sum())
+
+    def _divides(self) -> bool:
+        """Whether something is divided by a continuous quantity."""
         return any(
             step.detail is POWER
             and step.arguments[1].constant <= -1
             and any(plan.degrees[place] == CURVED for _, plan in self._levels)
-            for place, step in enumerate(steps)
+            for place, step in enumerate(self._circuit.steps)
+        )
+
+    def _is_smooth(self) -> bool:
+        """If so, only a pole can keep the panels from converging."""
+        return not any(
+            step.operator == "test" or step.detail is MOD or getattr(step.detail, "whole", False)
+            for step in self._circuit.steps
         )
 
     def _typical_size(self) -> float:
@@ -101,8 +117,11 @@ class Integral:
             np.fmax.at(at_ends, owners[rows], np.abs(values[rows, points]))
             return values
 
-        fixed = np.append(SCORE_EDGES, self._levels[level][0].law.score_breaks())
+        law = self._levels[level][0].law
+        edges = self._normal_edges if isinstance(law, Normal) else SCORE_EDGES
+        fixed = np.append(edges, law.score_breaks())
         owners, scores = self._breaks(level, base)
+        scores = np.clip(scores, edges[0], edges[-1])
         owners = np.append(owners, np.repeat(np.arange(count), len(fixed)))
         panels = panels_between(owners, np.append(scores, np.tile(fixed, count)))
         tolerance = 1e-11 if len(self._levels) == 1 else 1e-9

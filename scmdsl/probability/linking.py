@@ -133,7 +133,7 @@ def refuse_indefinite(space: Space) -> None:
         names = listing((f"`{space.atoms.leaf_name(k)}`" for k in leaves[members].tolist()), 4)
         last = links.origins[np.isin(links.ends[0], leaves[members])].max()
         raise error(
-            "impossible-correlations",
+            "impossible-correlation",
             f"no distribution has these correlations among {names}: their matrix is not "
             f"positive semidefinite (it has the eigenvalue {eigenvalue:.4g})",
             space.link_spans[last],

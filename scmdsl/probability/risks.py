@@ -51,25 +51,30 @@ def quantile_or_tail_mean(engine: Expectations, operator: str, form: Form, p: fl
 
 
 def _extreme(engine: Expectations, form: Form, p: float) -> Estimate:
-    """An end of the range; one from interval arithmetic is exact unless a leaf is used twice."""
-    if (laws := engine.laws.summands(form)) is not None:
-        return Estimate(sum(law.high if p else law.low for law in laws))
-    end = Intervals(engine.atoms).of(form)[p > 0]
-    inputs = Circuit(engine.space, [form])
-    uses = [part.input for step in inputs.steps for part in step.arguments]
-    uses += [part.input for part in inputs.outputs]
-    count = sum(len(inputs.inputs[k].terms) for k in uses if k is not None)
-    sources = len(engine.space.sources(form))
-    parts = [k for step in inputs.steps for part in step.arguments for k, _ in part.terms]
-    parts += [k for k, _ in inputs.outputs[0].terms]
-    if count == sources and len(parts) == len(set(parts)):
-        return Estimate(end)
-    drawn = simulate(engine.space, "Quantile", [form], p)
-    return drawn if math.isfinite(end) or _is_flat(engine, form, drawn.value) else Estimate(end)
+    """An end of the range, which adds up over independent parts."""
+    sign = 1.0 if p else -1.0
+    tops = [_top(engine, part * sign) for part in engine.structure.independent_parts(form)]
+    value = form.constant + sign * sum(top.value for top in tops)
+    return Estimate(value, sum(top.error for top in tops) if math.isfinite(value) else 0.0)
 
 
-def _is_flat(engine: Expectations, form: Form, value: float) -> bool:
-    return int(np.isclose(_pilot(engine, form), value, rtol=1e-12, atol=0).sum()) > 1
+def _top(engine: Expectations, form: Form) -> Estimate:
+    """Exact if an outcome reaches what interval arithmetic allows, or outcomes rise without end."""
+    if (law := engine.laws.of(form)) is not None and math.isfinite(law.high):
+        return Estimate(law.high)
+    space, ceiling = engine.space, Intervals(engine.atoms).of(form)[1]
+    sampler, circuit = Sampler(space, space.leaves(form)), Circuit(space, [form])
+    inside = uniforms(space.random(*STREAM), sampler.dimensions, _PILOT_DRAWS)
+    usual, far, farthest = (
+        float(circuit.at(sampler.draw(levels), _PILOT_DRAWS).max())
+        for levels in (inside, *(np.where(inside < 0.5, t, 1 - t) for t in (1e-8, 2e-16)))
+    )
+    best = float(np.max([usual, far, farthest]))
+    if math.isinf(ceiling) and farthest > max(usual, far) + 0.01 * abs(far - usual):
+        return Estimate(math.inf)
+    if math.isfinite(ceiling) and best >= ceiling - 1e-12 * max(abs(ceiling), abs(usual)):
+        return Estimate(ceiling)
+    return Estimate(best, max(abs(best), 1.0) / _PILOT_DRAWS)
 
 
 def _exactly(engine: Expectations, form: Form) -> float:

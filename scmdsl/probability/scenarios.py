@@ -13,7 +13,8 @@ from scmdsl.algebra.functions import normal_quantile
 from scmdsl.arrays import Floats
 from scmdsl.probability.factoring import Column, Correlations, block_roots, blocks
 from scmdsl.probability.kinds import Kind
-from scmdsl.probability.laws import LogNormal
+from scmdsl.probability.laws import Discrete, LogNormal
+from scmdsl.probability.laws.base import FAR_TAIL
 
 if TYPE_CHECKING:
     from scmdsl.probability.space import Space
@@ -105,6 +106,8 @@ class Sampler:
             return 1, lambda levels: _pick(table, levels[0])
         if len(members) == 1:
             law = self._space.law(members[0])
+            if law.discrete and law.outcome_count(FAR_TAIL) <= 100_000:
+                law = Discrete(*law.outcomes(FAR_TAIL))  # looked up far faster than searched for
             return 1, lambda levels: {members[0]: law.quantile(levels[0])}
         columns = self._roots(members)
         return len(columns), lambda levels: self._correlated(members, columns, levels)

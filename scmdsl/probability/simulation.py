@@ -12,7 +12,7 @@ from scmdsl.algebra.form import Form
 from scmdsl.arrays import Floats
 from scmdsl.probability.circuit import Circuit
 from scmdsl.probability.designs import uniforms
-from scmdsl.probability.laws import Discrete
+from scmdsl.probability.laws import Discrete, Exponential, LogNormal, Normal, Uniform
 from scmdsl.probability.laws.base import log_mean_exp
 from scmdsl.probability.scenarios import Sampler
 from scmdsl.probability.space import Space
@@ -22,6 +22,7 @@ STREAM = (1_000_033, 1)
 
 _WORK = 200_000_000
 _WORK_PER_LEAF = 25
+_WORK_PER_SEARCH = 200
 _BATCH_CELLS = 5_000_000
 _FEWEST_DRAWS, _MOST_DRAWS = 2**10, 2**18
 _REPLICATES = 8
@@ -34,12 +35,20 @@ class Estimate(NamedTuple):
     error: float = 0.0
 
 
+def _work(space: Space, leaf: int) -> int:
+    """The cost of one draw, which is higher where the quantile has no closed form."""
+    law = space.law(leaf)
+    closed = law.discrete or isinstance(law, Normal | LogNormal | Uniform | Exponential)
+    return _WORK_PER_LEAF if closed else _WORK_PER_SEARCH
+
+
 def draws(space: Space, forms: Sequence[Form], plain: int | None = None) -> Floats:
     """Values by form, replicate and draw. With `plain`, replicates of that many ordinary draws."""
     circuit, leaves = Circuit(space, forms), space.leaves(*forms)
     sampler = Sampler(space, leaves)
     width = circuit.size + sum(len(form.terms) for form in circuit.inputs) + 1
-    total = min(_WORK // (width + _WORK_PER_LEAF * len(leaves)), 4 * _BATCH_CELLS // len(forms))
+    work = width + sum(_work(space, leaf) for leaf in leaves)
+    total = min(_WORK // work, 4 * _BATCH_CELLS // len(forms))
     total = 2 ** int(math.log2(min(max(total, _FEWEST_DRAWS), _MOST_DRAWS)))
     count = min(total // _REPLICATES, 2 ** int(math.log2(max(_BATCH_CELLS // width, 16))))
     replicates, count = (2 * _REPLICATES, plain) if plain else (total // count, count)

@@ -12,9 +12,10 @@ import numpy as np
 from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, WHOLE, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.arrays import Floats, Ints
-from scmdsl.diagnostics import Span, error, warning
+from scmdsl.diagnostics import Span, error
 from scmdsl.ledger import Ledger
 from scmdsl.probability import attached, linking
+from scmdsl.probability.demands import as_demands
 from scmdsl.probability.designs import uniforms
 from scmdsl.probability.factoring import components
 from scmdsl.probability.kinds import Kind
@@ -26,8 +27,6 @@ __all__ = ["Kind", "Scenarios", "Space"]
 
 Namer: TypeAlias = Callable[[int], str]
 
-# A normal demand with its mean this many deviations above 0 is negative 1% of the time.
-_CLEAR_OF_ZERO = 2.3263478740408408
 _KINDS: dict[type, Kind] = {Normal: Kind.NORMAL, LogNormal: Kind.LOGNORMAL, Moments: Kind.MOMENTS}
 
 
@@ -66,8 +65,7 @@ class Space:
     ) -> Ints:
         """Independent leaves."""
         if demand:
-            laws = [law if law.known else Moments(law.mean, law.sd, 0.0) for law in laws]
-            self._warn_if_negative(laws, name, span)
+            laws = as_demands(laws, name, span, self.ledger)
         kinds = np.array(
             [_KINDS.get(type(law), Kind.ALONE) if law.variance else Kind.SURE for law in laws],
             dtype=np.int8,
@@ -90,17 +88,6 @@ class Space:
         if len(partial := leaves[kinds == Kind.MOMENTS]):
             self._sources[partial] = self._shared.setdefault(Kind.MOMENTS, partial.item(0))
         return leaves
-
-    def _warn_if_negative(self, laws: Sequence[Law], name: Namer, span: Span | None) -> None:
-        for member, law in enumerate(laws):
-            if isinstance(law, Normal) and law.mean < _CLEAR_OF_ZERO * law.sd:
-                message = (
-                    f"the demand `{name(member)}` is negative with probability "
-                    f"{float(law.cdf(0.0)):.1%}, and is not truncated"
-                )
-                hint = "`Gamma(mean = …, sd = …)` and `LogNormal(mean = …, sd = …)` stay above 0"
-                self.ledger.say(warning("negative-demand", message, span, hint))
-                return
 
     def cover_atoms(self) -> None:
         """Grow the arrays so that any atom made so far can index them."""
@@ -245,6 +232,14 @@ class Space:
         if weights is None:
             return None
         return Scenarios({leaf: self._columns[leaf] for leaf in members}, weights, self.sampled)
+
+    def observation_count(self, form: Form) -> int | None:
+        """The length of the one `Empirical` history that the form is a function of, if any."""
+        sources = self.sources(form) - self._attached.keys()
+        histories = [source for source in sources if self.kind(source) != Kind.SURE]
+        if len(histories) != 1 or self.kind(histories[0]) != Kind.OBSERVED:
+            return None
+        return len(self._weights[histories[0]])
 
     def require_joint_law(self, members: Sequence[int]) -> None:
         """Refuse these distinct leaves of one source unless their joint distribution is known."""

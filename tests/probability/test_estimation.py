@@ -21,7 +21,10 @@ def test_mean_intervals():
 def test_quantile_intervals_are_open_where_the_data_cannot_tell():
     assert estimation.quantile_interval(VALUES, 0.5, 0.95) == (81, 120)
     assert estimation.quantile_interval(VALUES, 0.95, 0.95) == (171, math.inf)
-    assert estimation.quantile_interval(VALUES, 0.05, 0.95, least=0) == (0, 30)
+    assert estimation.quantile_interval(VALUES, 0.05, 0.95) == (-math.inf, 30)
+    needed = estimation.quantile_sample_size(0.95, 0.95)
+    highs = [estimation.quantile_interval(np.ones(n), 0.95, 0.95)[1] for n in (needed - 1, needed)]
+    assert highs == [math.inf, 1]
 
 
 def test_sample_sizes_and_margins():

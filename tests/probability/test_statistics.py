@@ -229,11 +229,18 @@ def test_what_has_no_value_is_refused(w):
         ("Entropic", heavy, 0.001),
         ("Entropic", w.max(heavy - 10, 0), 0.001),
         ("E", unit**-1),
-        ("E", (normal - 90) ** -2),
-        ("E", (normal - 90) ** -1),
     ]:
         assert code_of(lambda a=arguments: w.statistic(*a)) == "infinite-statistic"
+    for power in (-1, -2):
+        with pytest.raises(ModelError, match=r"division by 0|infinite"):
+            w.statistic("E", (normal - 90) ** power)
     assert w.exact("Entropic", heavy, -0.1) < 9
+
+
+@pytest.mark.parametrize("mean", [80, 100, 120, 160])
+def test_a_normal_divisor_far_from_zero(w, mean):
+    expected = quad(lambda x: stats.norm.pdf(x, mean, 10) / x, mean - 75, mean, mean + 75)
+    assert w.exact("E", w.random(Normal(mean, 10)) ** -1) == close(expected)
 
 
 def test_simulation_is_labelled_seeded_and_close():
@@ -273,7 +280,8 @@ def test_normal_models_need_no_scipy():
         "import sys; from tests.probability.world import World;"
         "from scmdsl.probability.laws import Normal;"
         "w = World(); a, b = w.random(Normal(9, 2), Normal(5, 1)); w.link(a, b, 0.5);"
-        "w.statistic('E', w.min(a + b, 12)); w.statistic('CVaR', a, 0.9); w.statistic('Var', a * b);"
+        "w.statistic('E', w.min(a + b, 12)); w.statistic('CVaR', a, 0.9);"
+        "w.statistic('Var', a * b);"
         "w.statistic('Std', w.max(a - 9, 0)); sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
@@ -339,3 +347,12 @@ def test_entropic_risk_follows_the_weight_far_into_a_discrete_tail(w):
     logs = stats.poisson.logpmf(counts, 5) + 3 * np.maximum(counts - 6, 0)
     found = w.exact("Entropic", w.max(w.random(Poisson(5)) - 6, 0), 3)
     assert found == close(np.logaddexp.reduce(logs) / 3)
+
+
+def test_the_highest_outcome(w):
+    d, share, count = w.random(Normal(100, 20), Uniform(0.5, 1), Poisson(3))
+    assert w.exact("Quantile", share * w.min(d, 90), 1) == 90
+    assert w.exact("Quantile", 10 * w.min(d, 90) - w.max(90 - d, 0) + share, 1) == 901
+    assert w.exact("Quantile", abs(d - 90), 1) == w.exact("Quantile", count**2, 1) == math.inf
+    peak = w.estimate("Quantile", d * (200 - d), 1)
+    assert peak.error > 0 and peak.value == approx(10_000, abs=peak.error)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,15 @@ class _Count(Law):
     def _ends(self, tail: float) -> tuple[int, int]:
         if self.high <= _LISTED:
             return 0, int(self.high)
+        if tail not in self._cuts:
+            self._cuts[tail] = self._search_ends(tail)
+        return self._cuts[tail]
+
+    @cached_property
+    def _cuts(self) -> dict[float, tuple[int, int]]:
+        return {}
+
+    def _search_ends(self, tail: float) -> tuple[int, int]:
         is_first = np.array([True, False])
         ends = self._first(
             lambda k: np.where(is_first, self.cdf(k) > tail, self.tail(k) <= tail), (2,)
