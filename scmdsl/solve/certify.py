@@ -16,12 +16,12 @@ import numpy as np
 
 from scmdsl.arrays import Floats
 from scmdsl.program import Program
+from scmdsl.solve.big_m import BIG, EXTREME, big_m, tightened
 from scmdsl.solve.highs import HighsModel
 from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.outer import approximate_outside, polish_record
 from scmdsl.solve.points import (
     cleaned,
-    entry_rows,
     largest,
     violation,
     with_integers_fixed,
@@ -32,43 +32,51 @@ from scmdsl.solve.record import Record, with_grace
 Attempt: TypeAlias = Callable[[Program, Options, bool, Floats | None], Solution]
 
 MOST_BRANCHES = 200
-# An integer's coefficient this many times its row's others is a big M that calls for care.
-BIG = 1e5
 
 
 def certified(record: Record, attempt: Attempt) -> Solution:
     """Solves the record's program, going on from the plan and the bound that it has."""
-    program, careful = record.program, has_big_m(record.program)
-    for strict in (True,) if careful else (False, True):
-        options = replace(record.options, gap=record.options.gap * (0.5 if strict else 0.9))
+    program = record.program
+    if big_m(program) > EXTREME:
+        program = _tamed(record, attempt)
+    for strict in (True,) if big_m(program) > BIG else (False, True):
+        options = replace(record.options, gap=record.options.gap * (0.5 if strict else 1.0))
         found = attempt(program, options, strict, record.point)
         if found.status == "unbounded" or (found.status == "infeasible" and record.point is None):
             return found
         repair(record, found.point)
         record.note(found.diagnostics)
-        _offer_consistent_bound(record, found.bound)
+        # SCIP's propagation takes x/M for 0, and then cuts off true plans.
+        trusted = found.solver != "scip" or big_m(program) <= 10 * EXTREME
+        if trusted:
+            _offer_consistent_bound(record, found.bound)
         if record.proven or options.seconds_left <= 0 or found.status == "feasible":
             break
     else:
-        if found.point is not None and _branch(record, attempt, found):
+        if trusted and found.point is not None and _branch(record, program, attempt, found):
             return Solution("infeasible", found.solver)
     return replace(record.solution(found.solver), duals=found.duals if record.proven else None)
+
+
+def _tamed(record: Record, attempt: Attempt) -> Program:
+    """The program with its big Ms cut down, by a first plan's objective if the rows won't do."""
+    program = tightened(record.program, None)
+    if big_m(program) > EXTREME and record.point is None:
+        options = replace(record.for_restriction(), gap=max(record.options.gap, 0.5))
+        point = attempt(program, options, True, None).point
+        repair(record, point)
+        if point is not None and record.point is None:
+            # Whatever leaked was a door that wanted to be open.
+            repair(record, np.where(program.integer, np.ceil(point), point))
+    if record.point is None:
+        return program
+    return tightened(program, record.sign * record.best)
 
 
 def _offer_consistent_bound(record: Record, bound: float | None) -> None:
     """A bound that a plan in hand refutes proves nothing."""
     if bound is not None and record.sign * bound <= record.best + 1e-6 * max(abs(bound), 1.0):
         record.offer_bound(bound)
-
-
-def has_big_m(program: Program) -> bool:
-    if not program.integer.any():
-        return False
-    rows = program.rows
-    sizes, whole = np.abs(rows.values), program.integer[rows.columns]
-    row = entry_rows(rows)
-    smallest = 1 / np.maximum(largest(row[sizes > 0], 1 / sizes[sizes > 0], len(rows)), 1e-300)
-    return bool((whole & (sizes > BIG * np.maximum(smallest, 1e-3)[row])).any())
 
 
 def repair(record: Record, point: Floats | None) -> None:
@@ -120,10 +128,10 @@ def _halves(program: Program, column: int, value: float) -> list[Program]:
     return [replace(program, upper=upper), replace(program, lower=lower)]
 
 
-def _branch(record: Record, attempt: Attempt, root: Solution) -> bool:
+def _branch(record: Record, program: Program, attempt: Attempt, root: Solution) -> bool:
     """Branches until no integer leaks. Returns whether that proves there is no plan."""
     options = replace(record.for_restriction(), gap=record.options.gap / 2)
-    pending, floors = [(record.program, root, record.floor)], []
+    pending, floors = [(program, root, record.floor)], []
     for _ in range(MOST_BRANCHES):
         if not pending or options.seconds_left <= 0:
             break

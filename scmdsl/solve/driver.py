@@ -11,6 +11,7 @@ from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic, warning
 from scmdsl.program import Program
 from scmdsl.solve import outer
+from scmdsl.solve.big_m import EXTREME, big_m, tightened
 from scmdsl.solve.certify import Attempt, certified
 from scmdsl.solve.cutloop import solve_with_cuts
 from scmdsl.solve.engines import run_highs, run_scip
@@ -87,9 +88,10 @@ def is_crossed(lower: Floats, upper: Floats) -> np.typing.NDArray[np.bool_]:
 def _without_huge_limits(program: Program) -> Program:
     rows = program.rows
     ends = [-program.lower, program.upper, -rows.lower, rows.upper]
-    if not any(((end >= HUGE) & (end < np.inf)).any() for end in ends):
+    huge = HUGE**2 if any(cone.squared for cone in program.cones) else HUGE
+    if not any(((end >= huge) & (end < np.inf)).any() for end in ends):
         return program
-    ends = [np.where(end >= HUGE, np.inf, end) for end in ends]
+    ends = [np.where(end >= huge, np.inf, end) for end in ends]
     rows = replace(rows, lower=-ends[2], upper=ends[3])
     return replace(program, lower=-ends[0], upper=ends[1], rows=rows)
 
@@ -162,6 +164,12 @@ def _engine(program: Program, solver: str | None) -> Attempt:
 
 def _solve_cones(record: Record) -> Solution:
     program, options = record.program, record.options
+    if big_m(program) > EXTREME:
+        # A first plan limits the flows, and so the big Ms, which the proof needs to be smaller.
+        trial = Record(program, replace(record.for_restriction(), gap=0.5))
+        outer.approximate_outside(trial, 5)
+        if record.offer_plan(trial.point):
+            program = record.program = tightened(program, record.sign * record.best)
     state = outer.approximate_outside(record, math.inf if options.solver else OUTER_ROUNDS)
     if state == "infeasible":
         return Solution("infeasible", outer.NAME)

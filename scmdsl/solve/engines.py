@@ -49,9 +49,16 @@ def run_scip(program: Program, options: Options, strict: bool, start: Floats | N
     suspect = _is_suspect(program, found) and options.seconds_left > 0
     if suspect and find_runaway(program, within(options, 10 * PATIENCE_SECONDS)) is not None:
         return Solution("unbounded", found.solver)
+    if unfinished and found.bound is None and math.isinf(options.deadline):
+        found = model.run(within(options, 10 * PATIENCE_SECONDS))
+        unfinished = found.status in ("feasible", "stopped")
+        if unfinished and found.bound is None and options.seconds_left > 0:
+            return _distrusted(found, "nothing limits how good a plan could be, so none is proven")
     if unfinished and options.seconds_left > 0:
         found = model.run(options)
-    return _distrusted(found) if _reaches(found) >= 1e18 else found
+    if _reaches(found) >= 1e18:
+        return _distrusted(found, "the objective keeps improving as a variable grows without limit")
+    return found
 
 
 def _reaches(found: Solution) -> float:
@@ -65,10 +72,7 @@ def _is_suspect(program: Program, found: Solution) -> bool:
     return size > min(FAR * magnitude(program), 1e14)
 
 
-def _distrusted(found: Solution) -> Solution:
-    note = warning(
-        "no-best-plan",
-        "the objective keeps improving as a variable grows without limit",
-        hint="give every variable in a nonlinear term a lower and an upper bound",
-    )
-    return replace(found, status="feasible", bound=None, diagnostics=(*found.diagnostics, note))
+def _distrusted(found: Solution, reason: str) -> Solution:
+    hint = "give every variable in a nonlinear term a lower and an upper bound"
+    notes = (*found.diagnostics, warning("no-bound", reason, hint=hint))
+    return replace(found, status="feasible", bound=None, diagnostics=notes)

@@ -13,8 +13,10 @@ import numpy as np
 
 from scmdsl.arrays import Floats
 from scmdsl.program import Rows
+from scmdsl.solve.big_m import BIG, big_m, tightened
 from scmdsl.solve.cone_cuts import ConeCuts
 from scmdsl.solve.cone_form import cone_form
+from scmdsl.solve.functions import objective_at
 from scmdsl.solve.highs import HighsModel
 from scmdsl.solve.interior import Suggestion, suggest
 from scmdsl.solve.outcome import Solution, Status
@@ -63,15 +65,18 @@ class _Search:
         self.root = suggest(form, linear.lower, linear.upper, None, record.for_restriction())
         self.guess = self.root.point
         self.cuts = ConeCuts(form, np.zeros(linear.size) if self.guess is None else self.guess)
-        self.master = HighsModel(relaxed(self.cuts.master()))
+        master = self.cuts.master()
+        if big_m(master) > BIG:
+            master = tightened(master, None)
+        self.master = HighsModel(relaxed(master))
+        if not self.whole or big_m(master) > BIG:
+            self.master.tighten()
         self.seen: set[bytes] = set()
         self.plans: list[Floats] = []
 
     def run(self, most_rounds: float) -> Status | None:
         record = self.record
         self.learn(self.root, is_plan=not self.whole)
-        if not self.whole:
-            self.master.tighten()
         state = self.solve_relaxation(ROOT_ROUNDS if self.whole else 10 * MOST_REPEATS)
         if state == "optimal" and self.whole:
             state = self.solve_integers(most_rounds)
@@ -125,17 +130,24 @@ class _Search:
             record.offer_bound(solution.bound)
             if solution.point is None:
                 return solution.status
-            fresh = [self.explore(plan) for plan in [solution.point, *self.plans[-4:-1]]]
+            fresh = self.explore(solution.point)
+            for plan in self.plans[-2:-5:-1]:
+                if self.is_promising(plan):
+                    self.explore(plan)
             self.plans.clear()
             cut = len(self.separate(solution)) > 0
             record.report()
-            if not fresh[0] and exact:
+            if not fresh and exact:
                 repeats += 1
                 if repeats > MOST_REPEATS or (repeats > 1 and not cut):
                     break
                 self.master.tighten()
-            exact |= not fresh[0]
+            exact |= not fresh
         return "feasible"
+
+    def is_promising(self, plan: Floats) -> bool:
+        record = self.record
+        return record.sign * objective_at(self.program, plan[: self.program.size]) < record.best
 
     def explore(self, point: Floats) -> bool:
         """Finds the best plan with the point's integers. Returns whether they are new."""

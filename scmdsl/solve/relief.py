@@ -55,6 +55,8 @@ def _stated(program: Program) -> np.typing.NDArray[np.bool_]:
     stated = np.zeros(len(program.rows), dtype=bool)
     for block in row_blocks(program):
         stated[block.start : block.stop] = not block.helper
+    if program.owners is not None:
+        stated &= ~np.isin(program.owners, list(program.reworded))
     return stated
 
 

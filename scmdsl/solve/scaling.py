@@ -111,7 +111,7 @@ def _sizes(*arrays: Floats) -> Floats:
 def _out_of_range(program: Program) -> bool:
     rows = program.rows
     limits = _sizes(program.lower, program.upper, rows.lower, rows.upper)
-    if len(limits) and not 1e-4 < limits.max() < 10 * LARGE:
+    if len(limits) and not 1e-2 < limits.max() < 10 * LARGE:
         return True
     sizes = np.abs(rows.values)
     if not len(sizes) or (sizes.min() >= SMALL and sizes.max() <= LARGE):
@@ -139,7 +139,10 @@ def _groups(program: Program) -> tuple[Ints, Bools]:
         np.concatenate([none, *limits]), np.concatenate([none, *entries]), program.size
     )
     held = set(np.flatnonzero(program.integer).tolist())
-    held.update(cone.limit for cone in program.cones if cone.squared)
+    uses = np.bincount(
+        np.concatenate([none, *entries, [c.limit for c in program.cones]]).astype(int)
+    )
+    held.update(cone.limit for cone in program.cones if cone.squared and uses[cone.limit] > 1)
     for functions in (program.objective_functions, *program.row_functions.values()):
         held |= columns_in(functions)
     pinned = np.zeros(program.size, dtype=bool)
@@ -152,27 +155,32 @@ def _balance(program: Program) -> tuple[Floats, Floats]:
     rows, size = program.rows, program.size
     count, telling = len(rows), _telling(program)
     group, pinned = _groups(program)
+    power = np.ones(size)
+    power[[cone.limit for cone in program.cones if cone.squared]] = 2
     # Row `count` and column `size` are anchors with factor 1, which carry the bounds.
-    row, column = [entry_rows(rows)[telling]], [group[rows.columns[telling]]]
+    row, column = [entry_rows(rows)[telling]], [rows.columns[telling]]
     logs, weights = [np.log2(np.abs(rows.values[telling]))], [np.ones(len(row[0]))]
     for bounds, of_rows in zip(
         (rows.lower, rows.upper, program.lower, program.upper), (1, 1, 0, 0), strict=True
     ):
         where = np.flatnonzero(np.isfinite(bounds) & (np.abs(bounds) > 1e-30))
         row.append(where if of_rows else np.full(len(where), count))
-        column.append(np.full(len(where), size) if of_rows else group[where])
+        column.append(np.full(len(where), size) if of_rows else where)
         logs.append((np.log2(np.abs(bounds[where])) - 5) * (1 if of_rows else -1))
         weights.append(np.full(len(where), 1.0 if of_rows else 0.1))
     i, j = np.concatenate(row), np.concatenate(column)
+    times, j = np.append(power, 1.0)[j], np.append(group, size)[j]
     log, weight = np.concatenate(logs), np.concatenate(weights)
-    row_totals, column_totals = sums(i, weight, count + 1), sums(j, weight, size + 1)
+    row_totals, column_totals = sums(i, weight, count + 1), sums(j, weight * times**2, size + 1)
     row_totals[[count, *program.row_functions]] = np.inf
     column_totals[np.append(pinned, True)] = np.inf
     down, across = np.zeros(count + 1), np.zeros(size + 1)
     for _ in range(200):
-        down = -sums(i, weight * (log + across[j]), count + 1) / np.maximum(row_totals, 0.1)
+        down = -sums(i, weight * (log + times * across[j]), count + 1) / np.maximum(row_totals, 0.1)
         before = across
-        across = -sums(j, weight * (log + down[i]), size + 1) / np.maximum(column_totals, 0.1)
+        across = -sums(j, weight * times * (log + down[i]), size + 1) / np.maximum(
+            column_totals, 0.1
+        )
         if np.abs(across - before).max() < 0.02:
             break
-    return np.exp2(np.round(across[group])), np.exp2(np.round(down[:count]))
+    return np.exp2(power * np.round(across[group])), np.exp2(np.round(down[:count]))

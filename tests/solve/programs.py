@@ -157,6 +157,7 @@ def with_cone(program, factor, weight=0.0, limit=INF, squared=False, offsets=0.0
         integer=np.pad(program.integer, (0, count + 1)),
         cost=np.concatenate([program.cost, np.zeros(count), [weight]]),
         rows=Rows.join([program.rows, rows_of(matrix, -offsets, -offsets)]),
+        owners=None,
         cones=[*program.cones, Cone(size + count, size + np.arange(count), squared)],
     )
 
