@@ -108,16 +108,19 @@ class Integral:
 
     def _by_panels(self, level: int, base: Floats) -> Floats:
         count = base.shape[1]
-        at_ends = np.zeros(count)
+        at_ends, (law, loadings) = np.zeros(count), self._levels[level][0]
 
         def integrand(owners: Ints, scores: Floats) -> Floats:
-            inputs = self._inputs(level, base, owners, scores).reshape(len(base), -1)
-            values = self._mean(level + 1, inputs).reshape(scores.shape) * normal_density(scores)
-            rows, points = np.nonzero(np.abs(scores) > SCORE_EDGES[-1] - 1e-6)
+            drawn = law.at_score(scores)
+            inputs = base[:, owners, None] + loadings[:, None, None] * drawn
+            inner = self._mean(level + 1, inputs.reshape(len(base), -1)).reshape(scores.shape)
+            values = inner * normal_density(scores)
+            # A quantity that underflows has come to the end of what can be followed, too.
+            lost = (drawn > 0) & (drawn <= 1e-300) & (np.abs(inner) > 1e15)
+            rows, points = np.nonzero(lost | (np.abs(scores) > SCORE_EDGES[-1] - 1e-6))
             np.fmax.at(at_ends, owners[rows], np.abs(values[rows, points]))
             return values
 
-        law = self._levels[level][0].law
         edges = self._normal_edges if isinstance(law, Normal) else SCORE_EDGES
         fixed = np.append(edges, law.score_breaks())
         owners, scores = self._breaks(level, base)

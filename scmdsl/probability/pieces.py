@@ -47,7 +47,7 @@ class Dependence:
             CURVED not in self.degrees
             and len(self.rounds) <= _MOST_ROUNDS
             and self.crossings <= _MOST_CROSSINGS
-            and not len(scalar.law.point_masses()[0])
+            and set(scalar.law.point_masses()[0].tolist()) <= {scalar.law.low, scalar.law.high}
         )
 
     def _of(self, part: Sum) -> int:
@@ -78,7 +78,10 @@ def piecewise_mean(circuit: Circuit, scalar: Scalar, plan: Dependence, base: Flo
         )
         chances, partial_means = _masses(scalar, edges)
         parts = chances * values[0] + slopes[0] * (partial_means - chances * (points[0] - law.mean))
-    return np.asarray(np.where(chances > 0, parts, 0.0).sum(axis=1))
+    total = np.where(chances > 0, parts, 0.0).sum(axis=1)
+    for end, mass in zip(*law.point_masses(), strict=True):
+        total += mass * circuit.run(base + end * scalar.loadings[:, None])[0]
+    return np.asarray(total)
 
 
 def _inputs(scalar: Scalar, base: Floats, points: Floats) -> Floats:
@@ -116,7 +119,7 @@ def _refined(
 
 
 def _masses(scalar: Scalar, edges: Floats) -> tuple[Floats, Floats]:
-    """For each piece, its probability and E(X - mean; X in it), each from the nearer tail."""
+    """For each piece, its probability and E(X - mean; X in it), without any mass at the ends."""
     law = scalar.law
     lower = (edges <= law.mean) & (edges > law.low)
     upper = (edges > law.mean) & (edges < law.high)
@@ -125,4 +128,9 @@ def _masses(scalar: Scalar, edges: Floats) -> tuple[Floats, Floats]:
     moments[lower], moments[upper] = law.shortfall(edges[lower]), law.excess(edges[upper])
     moments -= np.where(lower | upper, (edges - law.mean) * beyond, 0.0)
     chances = np.diff(beyond, axis=1) + np.diff(edges > law.mean, axis=1)
-    return chances, -np.diff(moments, axis=1)
+    partial_means = -np.diff(moments, axis=1)
+    for end, mass in zip(*law.point_masses(), strict=True):
+        holds_it = np.diff(edges == end, axis=1)
+        chances -= mass * holds_it
+        partial_means -= mass * (end - law.mean) * holds_it
+    return chances, partial_means

@@ -105,6 +105,9 @@ def test_tolerance_counts_only_where_there_is_mass(w):
 def test_an_atom_beside_a_density_inside_an_integral(w):
     wait, limit = w.random(Wait(0.3, 2), Uniform(0, 1))
     assert w.exact("E", wait <= limit) == close(1 - 0.3 * (1 - math.exp(-2)) / 2)
+    assert w.exact("E", w.any(wait <= 0, wait > 1)) == close(0.7 + 0.3 * math.exp(-2))
+    assert w.exact("E", (wait > 0) * (5 - wait)) == close(0.3 * 4.5)
+    assert w.exact("E", wait + w.random(Wait(0.5, 2)) > 0) == close(1 - 0.7 * 0.5)
     assert w.exact("E", w.call(SQRT, wait)) == close(0.3 * math.gamma(1.5) / math.sqrt(2))
 
 
@@ -229,6 +232,7 @@ def test_what_has_no_value_is_refused(w):
         ("Entropic", heavy, 0.001),
         ("Entropic", w.max(heavy - 10, 0), 0.001),
         ("E", unit**-1),
+        ("E", w.random(Gamma(1, 5)) ** -1),
     ]:
         assert code_of(lambda a=arguments: w.statistic(*a)) == "infinite-statistic"
     for power in (-1, -2):

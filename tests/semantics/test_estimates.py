@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
+
+from scmdsl.diagnostics import ModelError
 from scmdsl.semantics.binder import bind
 from scmdsl.semantics.inputs import Inputs
 from scmdsl.syntax.parser import parse
-
-from scmdsl.diagnostics import ModelError
 
 TABLE = """
 nodes Cases {
@@ -77,8 +77,10 @@ def test_distributions(written, peer):
     ],
 )
 def test_discrete_takes_any_collection(arguments):
-    definitions = "param weight[v in {30, 10}] = v / 40\n"
-"param sizes[k in 1..2, c in Cases] = k * c.size / 2\n"
+    definitions = (
+        "param weight[v in {30, 10}] = v / 40\n"
+        "param sizes[k in 1..2, c in Cases] = k * c.size / 2\n"
+    )
     found = reports(f"{TABLE}{definitions}random X ~ Discrete({arguments})\nreport m = E(X)")
     assert found["m"] == approx(25)
 
@@ -119,7 +121,7 @@ def test_each_member_has_its_own_parameters():
         (f'{HISTORY}report r = mean_interval(D, 95%, method = "hoeffding").low', "`low` and"),
         (
             f'{HISTORY}report r = mean_interval(D, 0.9, method = "hoeffding", '
-"low = 0, high = 9).low",
+            "low = 0, high = 9).low",
             "highest observation, 22",
         ),
     ],

@@ -12,6 +12,7 @@ from scmdsl.algebra.describe import number
 from scmdsl.algebra.functions import normal_cdf, normal_quantile
 from scmdsl.arrays import Floats
 from scmdsl.probability.quadrature import over_scores
+from scmdsl.probability.search import first_reaching
 
 Points: TypeAlias = Floats | float
 
@@ -141,27 +142,21 @@ class Law(ABC):
         return self._search(normal_cdf(z), normal_cdf(-z))
 
     def _search(self, under: Floats, over: Floats) -> Floats:
-        """By bisection, the least x with a `cdf` of at least `under` and a `tail` within `over`."""
+        """The least x with a `cdf` of at least `under` and a `tail` within `over`."""
+        found, lower, ladder = np.empty(under.shape), under <= 0.5, self._ladder()
+        with np.errstate(all="ignore"):
+            low, high = np.log(under[lower]), -np.log(over[~lower])
+            found[lower] = first_reaching(lambda x: np.log(self.cdf(x)), low, ladder)
+            found[~lower] = first_reaching(lambda x: -np.log(self.tail(x)), high, ladder)
+        return found
 
-        def reached(x: Floats) -> Floats:
-            return np.where(under <= 0.5, self.cdf(x) >= under, self.tail(x) <= over)
-
-        left = np.full(under.shape, max(self.low, self.mean - self.sd))
-        right = np.full(under.shape, min(self.high, self.mean + self.sd))
-        for doubling in range(1, 64):
-            early, late = (reached(left) != 0) & (left > self.low), reached(right) == 0
-            late &= right < self.high
-            if not (early.any() or late.any()):
-                break
-            reach = self.sd * 2.0**doubling
-            left = np.where(early, max(self.low, self.mean - reach), left)
-            right = np.where(late, min(self.high, self.mean + reach), right)
-        right = np.where(reached(left), left, right)
-        for _ in range(60):
-            middle = left + (right - left) / 2
-            enough = reached(middle)
-            left, right = np.where(enough, left, middle), np.where(enough, middle, right)
-        return right
+    def _ladder(self) -> Floats:
+        """Rising points that span the support, closest together about the mean and the ends."""
+        steps = self.sd * 2.0 ** np.arange(-6, 40)
+        near = self.sd * 8.0 ** np.arange(-20, 0)
+        points = (self.mean - steps, self.mean + steps, self.low + near, self.high - near)
+        ladder = np.unique(np.clip(np.concatenate(points), self.low, self.high))
+        return ladder[np.isfinite(ladder)]
 
     def score_breaks(self) -> Floats:
         """The normal scores at which `at_score` starts or stops being flat."""

@@ -99,11 +99,23 @@ class _Count(Law):
         return last - first + 1
 
     def outcomes(self, tail: float = 1e-12) -> tuple[Floats, Floats]:
-        first, last = self._ends(tail)
+        if tail not in self._tables:
+            self._tables[tail] = self._listed(*self._ends(tail))
+        return self._tables[tail]
+
+    @cached_property
+    def _tables(self) -> dict[float, tuple[Floats, Floats]]:
+        return {}
+
+    def _listed(self, first: int, last: int) -> tuple[Floats, Floats]:
         values = np.arange(first, last + 1.0)
-        probabilities = self.mass(values)
-        probabilities[0] += self.cdf(first - 1.0)
-        probabilities[-1] += self.tail(float(last))
+        lower = values[:-1] < self.mean
+        # Each is a step of the nearer tail, and the two ends take all that lies beyond them.
+        steps = np.concatenate(
+            ([0], self.cdf(values[:-1][lower]), -self.tail(values[:-1][~lower]), [0])
+        )
+        probabilities = np.diff(steps)
+        probabilities[lower.sum()] += 1
         return values[probabilities > 0], probabilities[probabilities > 0]
 
 
