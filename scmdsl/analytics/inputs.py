@@ -130,6 +130,9 @@ def flat(value: ArrayLike, argument: str, kind: str) -> Floats:
     """A list that is not empty."""
     values = as_floats(value, argument)
     if values.ndim != 1 or not values.size:
+        if values.ndim == 1:
+            message = f"`{argument}` is empty"
+            raise AnalyticsError("wrong-size", message, f"give at least one {kind}", argument)
         message = f"`{argument}` must list a value for each {kind}"
         raise AnalyticsError("wrong-size", message, "give a flat list of numbers", argument)
     return values

@@ -306,3 +306,34 @@ def test_fields_of_one_record_have_no_joint_law():
     assert (
         mistake("let Q = Queue(1, 2, 1)\nreport x = Var(Q.number + Q.wait)").code == "no-joint-law"
     )
+
+
+def test_stations_that_wait_for_decisions_have_no_joint_law_either():
+    model = """
+    var k[Stations] integer >= 0, <= 9
+    let Plant = QueueNetwork(Moves.share, Stations.outside, Stations.rate, k)
+    minimize cost: sum(k) + sum(Plant.time)
+    risk 1
+    """
+    assert mistake(LINE + model).code == "no-joint-law"
+
+
+def test_the_variances_of_separate_queues_add_up():
+    result = solve("""
+    var k[1..2] integer >= 0, <= 9
+    let Q[t in 1..2] = Queue(2 * t, 1, k[t])
+    minimize cost: sum(k[t] + Q[t].number for t in 1..2)
+    risk 1 on Var
+    """)
+    numbers = [{k: analytics.queue(a, 1, k).number for k in range(a + 1, 10)} for a in (2, 4)]
+    best = sum(min(k + n.mean + n.variance for k, n in each.items()) for each in numbers)
+    assert result.objective == approx(best)
+
+
+def test_servers_that_leave_an_endless_wait_are_ruled_out():
+    result = solve("""
+    var k integer >= 0, <= 9
+    minimize cost: k + E(TransientQueue([1, 2], 2, k).wait[2])
+    """)
+    waits = {k: analytics.transient_queue([1, 2], [0, 1], k).wait(1) for k in range(10)}
+    assert result.objective == approx(min(k + wait.mean for k, wait in waits.items()))

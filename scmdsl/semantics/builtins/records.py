@@ -217,7 +217,9 @@ class Computed(Record, Generic[Result]):
 
         if (name, member) not in self._lates:
             random = isinstance(self._fields[name], Random)
-            self._lates[name, member] = Late(self._name(name, member), resolve, random)
+            self._lates[name, member] = Late(
+                self._name(name, member), resolve, random, self._source
+            )
         return self._lates[name, member]
 
     def _at(self, point: Point, name: str, positions: Sequence[Ints]) -> Quantity:
