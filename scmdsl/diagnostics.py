@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 Severity: TypeAlias = Literal["error", "warning", "note"]
@@ -77,6 +77,12 @@ class ModelError(Exception):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))
+
+    def at(self, span: Span | None) -> ModelError:
+        """The same error, with this place wherever it had none."""
+        if all(found.span for found in self.diagnostics):
+            return self
+        return ModelError(replace(found, span=found.span or span) for found in self.diagnostics)
 
 
 def error(

@@ -169,7 +169,8 @@ class Program:
     The blocks, where given, cover the columns and the rows in order. `owners[r]` is the member of
     a user's constraint that row r enforces, or `NO_OWNER` for a row that only defines a helper;
     `describe_owner` gives its name, such as `serve[East]`, and its place. In a block that is not
-    a helper, adding to a row's bounds is adding to the right side as the user wrote it.
+    a helper, adding to a row's bounds is adding to the right side as the user wrote it, unless its
+    owner is `reworded`, as a chance constraint is.
     """
 
     lower: Floats
@@ -188,6 +189,7 @@ class Program:
     column_blocks: Sequence[Block] = ()
     row_blocks: Sequence[Block] = ()
     owners: Ints | None = None
+    reworded: frozenset[int] = frozenset()
     describe_owner: Callable[[int], tuple[str, Span | None]] | None = None
 
     @property

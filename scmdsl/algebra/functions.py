@@ -23,7 +23,10 @@ _MANY = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Function:
-    """`needs` says where it is defined; `whole` that its values are integers."""
+    """`needs` says where it is defined; `whole` that its values are integers.
+
+    With `complain`, an undefined value is that error, rather than a value to rule out.
+    """
 
     name: str
     compute: Callable[..., Floats]
@@ -31,6 +34,7 @@ class Function:
     increasing: bool = False
     whole: bool = False
     range: tuple[float, float] = (-math.inf, math.inf)
+    complain: Callable[[tuple[float, ...]], Exception] | None = None
 
     def __call__(self, *arguments: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -54,11 +58,13 @@ class Late:
     """A field of a record whose arguments are decisions.
 
     `resolve` gives it for one value of each argument, with a NaN constant where it is undefined.
+    Random fields with the same `source` depend on each other.
     """
 
     name: str
     resolve: Callable[[tuple[float, ...]], Form]
     random: bool
+    source: object = None
 
 
 def holds(values: Floats, sign: Sign, tolerance: Floats | float) -> Floats:

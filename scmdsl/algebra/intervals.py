@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -10,19 +11,19 @@ import numpy as np
 from scmdsl.algebra.atoms import CONDITIONS, Atom, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import MOD, POWER, Function
-from scmdsl.arrays import Floats
 
 Interval: TypeAlias = tuple[float, float]
+Narrow: TypeAlias = Callable[["Intervals", int], Interval]
 
 ANYTHING: Interval = (-math.inf, math.inf)
 
 
 class Intervals:
-    """Interval arithmetic on the leaves' ranges, or on tighter ones given for the first atoms."""
+    """Interval arithmetic on the leaves' declared ranges; `narrow` may know better for an atom."""
 
-    def __init__(self, atoms: Atoms, tighter: tuple[Floats, Floats] | None = None) -> None:
+    def __init__(self, atoms: Atoms, narrow: Narrow | None = None) -> None:
         self._atoms = atoms
-        self._tighter = tighter or (np.zeros(0), np.zeros(0))
+        self._narrow = narrow
         self._known: dict[int, Interval] = {}
 
     def of(self, form: Form) -> Interval:
@@ -41,18 +42,16 @@ class Intervals:
                 continue
             compound = self._atoms.compounds.get(top)
             if compound is None:
-                self._known[top] = self._of_leaf(top)
+                self._keep(top, (self._atoms.lower.item(top), self._atoms.upper.item(top)))
             elif missing := [part for part in compound.parts() if part not in self._known]:
                 waiting += [top, *missing]
             else:
-                self._known[top] = self._of_compound(compound)
+                self._keep(top, self._of_compound(compound))
         return self._known[atom]
 
-    def _of_leaf(self, leaf: int) -> Interval:
-        lower, upper = self._tighter
-        if leaf >= len(lower):
-            lower, upper = self._atoms.lower, self._atoms.upper
-        return lower.item(leaf), upper.item(leaf)
+    def _keep(self, atom: int, found: Interval) -> None:
+        low, high = self._narrow(self, atom) if self._narrow else ANYTHING
+        self._known[atom] = max(found[0], low), min(found[1], high)
 
     def _of_compound(self, atom: Atom) -> Interval:
         if atom.operator in CONDITIONS:

@@ -200,6 +200,4 @@ def maximum_runs(atoms: Atoms, values: Quantity, counts: Ints, span: Span | None
     if not isinstance(values, Forms):
         return np.maximum.reduceat(values, starts[:-1]) if len(counts) else values
     forms, edges = unpack(as_forms(values)), starts.tolist()
-    return Forms.of(
-        [largest(atoms, forms[a:b], span) for a, b in itertools.pairwise(edges)]
-    )
+    return Forms.of([largest(atoms, forms[a:b], span) for a, b in itertools.pairwise(edges)])

@@ -1,0 +1,102 @@
+"""The `scmdsl` command.
+
+Each subcommand is a module with `configure(parser)` and `run(arguments)`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from scmdsl import __version__
+from scmdsl.diagnostics import ModelError, error, suggestion
+
+COMMANDS = {
+    "solve": "solve a model, check the plan and show it",
+    "check": "find a model's mistakes without solving it",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise error("bad-option", message, hint=f"see `{self.prog} --help`")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    started = time.monotonic()
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+    try:
+        code = _dispatch(words, started)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return code
+
+
+def _dispatch(words: list[str], started: float) -> int:
+    try:
+        arguments = _parse(words)
+        arguments.started = started
+        return int(import_module(f"scmdsl.cli.{words[0]}").run(arguments))
+    except ModelError as failure:
+        problem = failure
+    except BrokenPipeError:
+        raise
+    except Exception as failure:
+        if os.environ.get("SCMDSL_DEBUG"):
+            raise
+        message = f"scmdsl itself failed ({type(failure).__name__}: {failure})"
+        hint = (
+            "this is not your mistake; please report it with the model. SCMDSL_DEBUG=1 shows where"
+        )
+        problem = error("internal-error", message, hint=hint)
+    from scmdsl.cli.output import refuse
+
+    return refuse(problem, as_json="--json" in words)
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    if words and words[0] in COMMANDS:
+        parser = _Parser(
+            prog=f"scmdsl {words[0]}", description=COMMANDS[words[0]], allow_abbrev=False
+        )
+        import_module(f"scmdsl.cli.{words[0]}").configure(parser)
+        arguments, extra = parser.parse_known_args(words[1:])
+        if extra:
+            flags = [
+                word.strip("[]")
+                for word in parser.format_usage().split()
+                if word.startswith(("--", "[--"))
+            ]
+            hint = suggestion(extra[0].split("=")[0], flags, "options")
+            if not extra[0].startswith("-"):
+                hint = "repeat the option before each value, and quote a value that has spaces"
+            raise error("bad-option", f"`{parser.prog}` does not take `{extra[0]}`", hint=hint)
+        return arguments
+    if words and not words[0].startswith("-"):
+        hint = suggestion(words[0], COMMANDS, "commands")
+        if words[0].endswith(".scm"):
+            hint = f"did you mean `scmdsl solve {words[0]}`?"
+        raise error("bad-option", f"there is no command `{words[0]}`", hint=hint)
+    parser = _Parser(
+        prog="scmdsl", description="State and solve supply-chain decisions under uncertainty."
+    )
+    parser.add_argument("--version", action="version", version=f"scmdsl {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        commands.add_parser(name, help=purpose)
+    return parser.parse_args(words or ["--help"])

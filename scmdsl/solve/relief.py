@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scmdsl.arrays import Bools
 from scmdsl.program import Program
 from scmdsl.solve.conflict import Conflict, only_owners
 from scmdsl.solve.names import Labels, row_blocks, with_owners
@@ -50,7 +51,7 @@ def find_reliefs(
     return reliefs
 
 
-def _stated(program: Program) -> np.typing.NDArray[np.bool_]:
+def _stated(program: Program) -> Bools:
     """The rows whose bounds are a right side as the user wrote it."""
     stated = np.zeros(len(program.rows), dtype=bool)
     for block in row_blocks(program):

@@ -1,0 +1,3 @@
+from scmdsl.cli import main
+
+raise SystemExit(main())

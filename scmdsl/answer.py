@@ -1,0 +1,77 @@
+"""Everything that is known about a solved model, as plain data for the presenters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from scmdsl.arrays import Key, Member
+from scmdsl.diagnostics import Diagnostic
+from scmdsl.ledger import Guarantee
+
+Status: TypeAlias = Literal[
+    "optimal", "feasible", "evaluated", "infeasible", "unbounded", "stopped", "error"
+]
+Kind: TypeAlias = Literal["var", "recourse", "report", "random"]
+Cell: TypeAlias = int | float | str | None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The values of one name. `indices` names its subscripts, and is empty for a scalar.
+
+    A `recourse` listing holds the means. A routing variable `is_arcs`, and lists those used.
+    """
+
+    name: str
+    kind: Kind
+    indices: tuple[str, ...]
+    members: Callable[[], list[Member]]
+    values: Sequence[Cell]
+    is_arcs: bool = False
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Scenarios of one `group` exclude each other; different groups are independent."""
+
+    probability: float
+    random: list[Listing]
+    recourse: list[Listing]
+    group: int = 1
+
+
+@dataclass(frozen=True)
+class Trip:
+    """`stops` starts and ends at the same node; `arrivals` and `starts` of service follow it.
+
+    `length` is what its arcs add to the objective; `load` is the mean where loads are random.
+    """
+
+    stops: list[Key]
+    length: float | None = None
+    load: float | None = None
+    arrivals: list[float] | None = None
+    starts: list[float] | None = None
+
+
+@dataclass
+class Answer:
+    """`interval` is a 95% interval for a sampled objective."""
+
+    status: Status
+    guarantee: Guarantee | None = None
+    objective: float | None = None
+    objective_name: str | None = None
+    bound: float | None = None
+    gap: float | None = None
+    interval: tuple[float, float] | None = None
+    verified: bool = False
+    listings: dict[str, Listing] = field(default_factory=dict)
+    routes: dict[str, list[Trip]] = field(default_factory=dict)
+    scenarios: Callable[[], list[Scenario]] | None = None
+    conflict: list[str] | None = None
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    solver: str | None = None
+    seconds: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,62 @@
+"""A live line on the terminal during a long solve."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from scmdsl.model import Progress
+from scmdsl.present.text import shown
+
+_QUIET_SECONDS = 1.0
+
+
+@contextmanager
+def live_progress() -> Iterator[Progress | None]:
+    """Yields the callback for `solve`; there is none unless standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    started, done = time.monotonic(), threading.Event()
+    best: list[float | None] = [None, None]
+
+    def update(objective: float | None, bound: float | None) -> None:
+        best[:] = objective, bound
+
+    def draw() -> None:
+        if done.wait(_QUIET_SECONDS):
+            return
+        from rich.console import Console
+        from rich.live import Live
+
+        console = Console(file=sys.stderr, highlight=False)
+        with Live(
+            console=console,
+            transient=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ) as live:
+            while not done.wait(0.2):
+                live.update(_line(time.monotonic() - started, *best), refresh=True)
+
+    painter = threading.Thread(target=draw, daemon=True)
+    painter.start()
+    try:
+        yield update
+    finally:
+        done.set()
+        painter.join()
+
+
+def _line(seconds: float, objective: float | None, bound: float | None) -> str:
+    facts = [f"solving for {seconds:.0f} s"]
+    facts += [
+        f"{name} {shown(x)}" for name, x in (("best", objective), ("bound", bound)) if x is not None
+    ]
+    if objective is not None and bound is not None:
+        facts.append(f"gap {100 * abs(objective - bound) / max(abs(objective), 1):.2f}%")
+    return f"{', '.join(facts)} (Ctrl-C keeps the best plan)"

@@ -1,0 +1,169 @@
+"""The library's way in: load or parse a model, then check, compile or solve it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from scmdsl.answer import Answer
+from scmdsl.clock import Clock, OutOfTime
+from scmdsl.diagnostics import Diagnostic, error
+from scmdsl.result import Result
+from scmdsl.run.compiling import Compilation, Stopwatch, compile_document
+from scmdsl.run.interrupts import catching_interrupts
+from scmdsl.semantics.binder import check_names
+from scmdsl.semantics.inputs import Inputs
+from scmdsl.syntax import nodes, read_model_text
+from scmdsl.syntax import parse as parse_text
+
+if TYPE_CHECKING:
+    from scmdsl.solve.emit import PyomoModel
+    from scmdsl.solve.outcome import Options
+
+Progress: TypeAlias = Callable[[float | None, float | None], None]
+Overrides: TypeAlias = Mapping[str, object] | None
+
+
+def load(
+    path: str | os.PathLike[str], *, params: Overrides = None, data: Overrides = None
+) -> Model:
+    """Reads a `.scm` file. `params` replaces scalar parameters, and `data` the sources of
+    tables.
+    """
+    file = Path(path)
+    return parse(
+        read_model_text(file), params=params, data=data, folder=file.parent, name=str(file)
+    )
+
+
+def parse(
+    text: str,
+    *,
+    params: Overrides = None,
+    data: Overrides = None,
+    folder: str | os.PathLike[str] = ".",
+    name: str = "<model>",
+) -> Model:
+    """Reads a model's text. Its paths start at `folder`, and diagnostics call it `name`."""
+    watch = Stopwatch()
+    with watch.stage("parse"):
+        document = parse_text(text, name)
+    inputs = Inputs(Path(folder), dict(params or {}), dict(data or {}))
+    check_names(document, inputs)
+    return Model(document, inputs, watch.seconds)
+
+
+class Model:
+    """A model whose syntax and names are right. `load` and `parse` make one."""
+
+    def __init__(self, document: nodes.Document, inputs: Inputs, seconds: dict[str, float]) -> None:
+        self._document, self._inputs, self._seconds = document, inputs, seconds
+
+    def __repr__(self) -> str:
+        return f"<scmdsl.Model {self._document.source.name}>"
+
+    def check(self) -> list[Diagnostic]:
+        """Does everything short of solving.
+
+        Raises `ModelError`, or returns the warnings and notes.
+        """
+        from scmdsl.run import duals
+
+        compilation = self._compile(0, Clock())
+        duals.wanted(compilation)
+        return compilation.model.evaluator.ledger.diagnostics
+
+    def compile(self, *, seed: int = 0) -> Compiled:
+        """The deterministic program, to look at or edit in Pyomo before solving."""
+        return Compiled(self._compile(_seed(seed), Clock()))
+
+    def solve(
+        self,
+        *,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Result:
+        """`progress` is told the best objective and bound so far. Ctrl-C returns the best plan."""
+        from scmdsl.run.solving import Solved, solve_compilation, stopped_note
+
+        options = _options(solver, time_limit, gap, seed, progress)
+        with catching_interrupts(options.interrupted):
+            try:
+                compilation = self._compile(seed, Clock(options.deadline, options.interrupted))
+            except OutOfTime:
+                notes = [stopped_note(options.interrupted.is_set())]
+                return Result(Solved(Answer("stopped", diagnostics=notes, seconds=self._seconds)))
+            return Result(solve_compilation(compilation, options))
+
+    def _compile(self, seed: int, clock: Clock) -> Compilation:
+        inputs = Inputs(self._inputs.folder, self._inputs.params, self._inputs.data)
+        return compile_document(self._document, inputs, seed, clock, Stopwatch(self._seconds))
+
+
+class Compiled:
+    """A model after reformulation. `Model.compile` makes one."""
+
+    def __init__(self, compilation: Compilation) -> None:
+        self._compilation = compilation
+        self._pyomo: PyomoModel | None = None
+
+    @property
+    def pyomo(self) -> Any:
+        """A `ConcreteModel` under the model's own names. `solve` honours edits to it."""
+        if self._pyomo is None:
+            from scmdsl.solve.emit import PyomoModel
+
+            self._pyomo = PyomoModel(self._compilation.lowered.program)
+        return self._pyomo.model
+
+    def solve(
+        self,
+        *,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+        seed: int | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """As `Model.solve`. Any sample is already drawn, so `seed` only steers the search."""
+        from scmdsl.run.solving import solve_compilation
+
+        seed = self._compilation.model.evaluator.space.seed if seed is None else seed
+        options = _options(solver, time_limit, gap, seed, progress)
+        with catching_interrupts(options.interrupted):
+            return Result(solve_compilation(self._compilation, options, self._pyomo))
+
+
+def _seed(seed: int) -> int:
+    if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**31:
+        raise error(
+            "bad-option",
+            f"the seed cannot be {seed!r}",
+            hint="give a whole number from 0 to 2147483647",
+        )
+    return int(seed)
+
+
+def _options(
+    solver: str | None, time_limit: float | None, gap: float, seed: int, progress: Progress | None
+) -> Options:
+    from scmdsl.solve.outcome import Options
+
+    seconds = math.inf if time_limit is None else time_limit
+    if not isinstance(seconds, numbers.Real) or not seconds >= 0:
+        raise error(
+            "bad-option", f"the time limit cannot be {seconds!r}", hint="give seconds, such as 60"
+        )
+    if not isinstance(gap, numbers.Real) or not 0 <= gap < math.inf:
+        raise error(
+            "bad-option", f"the gap cannot be {gap!r}", hint="give a share, such as 0.01 for 1%"
+        )
+    return Options(solver, time.monotonic() + seconds, float(gap), _seed(seed), progress=progress)

@@ -1,0 +1,97 @@
+"""The ranges that the constraints imply, for big-M values and for tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from scmdsl.algebra import forms
+from scmdsl.algebra.atoms import COMPOUND, DECIDED, WHOLE, Atoms
+from scmdsl.algebra.form import Form
+from scmdsl.algebra.forms import Forms
+from scmdsl.algebra.intervals import ANYTHING, Interval, Intervals
+from scmdsl.arrays import Floats
+
+_MOST_ROUNDS = 2000
+_POLISHING_ROUNDS = 10
+
+
+class Implied:
+    """Bounds on each atom from rows that are each at most 0, one row at a time until they
+    settle.
+    """
+
+    def __init__(self, atoms: Atoms, rows: Sequence[Forms], declared: Intervals) -> None:
+        self._atoms = atoms
+        given = forms.as_forms(forms.stack(rows))
+        self._rows = forms.as_forms(forms.stack([given, self._below_maxima(given)])).tidy()
+        self._signatures = np.bincount(self._rows.rows, self._rows.atoms, len(self._rows))
+        self._lower, self._upper = (
+            atoms.lower[: atoms.size].copy(),
+            atoms.upper[: atoms.size].copy(),
+        )
+        used = np.unique(self._rows.atoms)
+        for atom in used[atoms.flags[used] & COMPOUND != 0].tolist():
+            self._lower[atom], self._upper[atom] = declared.of_atom(atom)
+        with np.errstate(all="ignore"):
+            self._propagate()
+
+    def _below_maxima(self, rows: Forms) -> Forms:
+        atoms = self._atoms
+        used = np.unique(rows.atoms[atoms.flags[rows.atoms] & COMPOUND != 0]).tolist()
+        maxima = [atom for atom in atoms.reachable(used, COMPOUND) if atoms.operator(atom) == "max"]
+        return Forms.of(
+            [part - Form.of(a) for a in maxima for part in atoms.compounds[a].arguments]
+        )
+
+    def _propagate(self) -> None:
+        rows, flags = self._rows, self._atoms.flags
+        at, weights, owners = rows.atoms, rows.weights, rows.rows
+        movable, whole = flags[at] & DECIDED != 0, flags[at] & WHOLE != 0
+        polishing = 0
+        for _ in range(_MOST_ROUNDS):
+            least = weights * np.where(weights > 0, self._lower[at], self._upper[at])
+            endless = ~np.isfinite(least)
+            least[endless] = 0.0
+            others = (rows.constant + np.bincount(owners, least, len(rows)))[owners] - least
+            usable = movable & (np.bincount(owners, endless, len(rows))[owners] == endless)
+            usable &= np.isfinite(others)
+            room = -others / np.abs(weights)
+            room = np.where(whole, np.floor(room + 1e-6), room + 1e-12 * np.abs(room))
+            lower, upper = self._lower.copy(), self._upper.copy()
+            np.minimum.at(upper, at[usable & (weights > 0)], room[usable & (weights > 0)])
+            np.maximum.at(lower, at[usable & (weights < 0)], -room[usable & (weights < 0)])
+            # Where the rows contradict each other there is no plan, and any finite range will do.
+            crossed = lower > upper
+            lower[crossed] = np.where(
+                np.isfinite(self._lower), self._lower, np.minimum(upper, lower)
+            )[crossed]
+            upper[crossed] = np.where(
+                np.isfinite(self._upper), self._upper, np.maximum(upper, lower)
+            )[crossed]
+            polishing += _finite(lower, upper) == _finite(self._lower, self._upper)
+            settled = (lower == self._lower).all() and (upper == self._upper).all()
+            self._lower, self._upper = lower, upper
+            if settled or polishing > _POLISHING_ROUNDS:
+                return
+
+    def of_atom(self, atom: int) -> Interval:
+        if atom >= len(self._lower):
+            return ANYTHING
+        return self._lower.item(atom), self._upper.item(atom)
+
+    def stated(self, form: Form) -> Interval:
+        """What the rows that are about this very sum say of it."""
+        low, high = -math.inf, math.inf
+        alike = (self._signatures == sum(form.terms)) & (self._rows.counts == len(form.terms))
+        for row in forms.unpack(self._rows.take(np.flatnonzero(alike))):
+            if ratio := row.ratio_to(form):
+                edge = form.constant - row.constant / ratio
+                low, high = (low, min(high, edge)) if ratio > 0 else (max(low, edge), high)
+        return low, high
+
+
+def _finite(lower: Floats, upper: Floats) -> int:
+    return int(np.isfinite(lower).sum() + np.isfinite(upper).sum())

@@ -1,0 +1,125 @@
+"""Hands `tour` and `routes` to the routing engine, with random loads as quantiles of their sums."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from scmdsl.algebra import forms
+from scmdsl.algebra.atoms import AMBIGUOUS
+from scmdsl.algebra.describe import percent
+from scmdsl.algebra.form import Form
+from scmdsl.algebra.forms import Forms
+from scmdsl.arrays import Floats, Ints
+from scmdsl.diagnostics import error
+from scmdsl.probability import moments
+from scmdsl.probability.statistics import statistic
+from scmdsl.program import Loads, Routing, Windows
+from scmdsl.reformulate.lowering import Lowering
+from scmdsl.semantics.builtins.routing import RouteRule
+
+
+def routing(lowering: Lowering, rule: RouteRule, owner: int) -> Routing:
+    """The routing over atoms; they become columns when the program is assembled."""
+    used = forms.as_forms(rule.used)
+    real = np.flatnonzero(rule.tails != rule.heads)
+    lowering.require(used.take(np.flatnonzero(rule.tails == rule.heads)), "<=", owner)
+    windows = rule.windows and Windows(
+        rule.windows.travel[real], rule.windows.service, rule.windows.earliest, rule.windows.latest
+    )
+    lowering.record(
+        "routing",
+        rule.span,
+        lambda: (
+            f"one arc into and out of each of {len(rule.nodes) - (rule.depot is not None)} "
+            f"stops, and for every set S of them, enough arcs of {rule.variable} leaving S"
+        ),
+        "There are too many sets S to list, so each row is added when a plan breaks it. "
+        "The last plan breaks none.",
+    )
+    return Routing(
+        name=lowering.model.describe_owner(owner)[0],
+        nodes=rule.nodes.texts.keys(rule.nodes.columns[0]),
+        tails=rule.tails[real],
+        heads=rule.heads[real],
+        columns=used.atoms[real],
+        depot=rule.depot,
+        min_vehicles=rule.min_vehicles,
+        max_vehicles=rule.max_vehicles,
+        loads=_loads(lowering, rule),
+        windows=windows,
+        owner=owner,
+        span=rule.span,
+    )
+
+
+def _loads(lowering: Lowering, rule: RouteRule) -> Loads | None:
+    if rule.load is None or math.isinf(rule.capacity) or rule.reliability == 0:
+        return None
+    if not isinstance(rule.load, Forms):
+        return Loads(rule.load, rule.capacity)
+    atoms, space, span = lowering.atoms, lowering.space, rule.span
+    loads, level = forms.unpack(rule.load), 1.0 if rule.reliability is None else rule.reliability
+    leaves = atoms.leaves(rule.load.atoms.tolist())
+    if any(atoms.has(leaf, AMBIGUOUS) and space.law(leaf).known for leaf in leaves):
+        hint = "drop the `ambiguity`, or describe the loads by `Moments`"
+        raise error("unsupported", "routes cannot take loads from a Wasserstein ball", span, hint)
+    if level == 1 and any(math.isinf(lowering.ranges.declared.of(load)[1]) for load in loads):
+        hint = "add the chance with which each route's load must fit, such as `reliability = 95%`"
+        raise error(
+            "needs-level", "these loads have no upper limit, so they cannot always fit", span, hint
+        )
+    mean = np.array([moments.mean(space, load, span) for load in loads])
+    unknown = [leaf for leaf in leaves if not space.law(leaf).known]
+    if level < 1 and (unknown or moments.is_normal(space, rule.load.atoms.tolist())):
+        z = math.sqrt(level / (1 - level)) if unknown else NormalDist().inv_cdf(level)
+        loose = len(unknown) not in (0, len(leaves)) or any(map(space.is_demand, unknown))
+        lowering.record(
+            "random loads",
+            span,
+            lambda: f"each route's mean load + {z:.4g} standard deviations <= {rule.capacity:g}",
+            f"That is the {percent(level)} quantile of the route's total load"
+            + (", at worst." if unknown else "."),
+            "safe" if loose else "exact",
+        )
+        return _by_moments(mean, _covariance(lowering, loads, rule), z, rule.capacity)
+
+    @lru_cache(maxsize=200_000)
+    def quantile(stops: tuple[int, ...]) -> float:
+        total = Form.total(loads[stop] for stop in stops)
+        return (
+            statistic(space, "Quantile", [total, Form(level)], span)
+            if total.terms
+            else total.constant
+        )
+
+    lowering.record(
+        "random loads",
+        span,
+        lambda: f"the {percent(level)} quantile of each route's total load <= {rule.capacity:g}",
+        "A load fits with that chance exactly when its quantile does.",
+    )
+    return Loads(mean, rule.capacity, lambda stops: quantile(tuple(sorted(stops.tolist()))), False)
+
+
+def _covariance(lowering: Lowering, loads: list[Form], rule: RouteRule) -> Floats:
+    covariance = np.zeros((len(loads), len(loads)))
+    for row in moments.factor(lowering.space, loads, rule.span):
+        at, weights = list(row), list(row.values())
+        covariance[np.ix_(at, at)] += np.outer(weights, weights)
+    return covariance
+
+
+def _by_moments(mean: Floats, covariance: Floats, z: float, capacity: float) -> Loads:
+    if (z == 0 or not covariance.any()) and (mean >= 0).all():
+        return Loads(mean, capacity)
+
+    def needed(stops: Ints) -> float:
+        variance = max(float(covariance[np.ix_(stops, stops)].sum()), 0.0)
+        return float(mean[stops].sum()) + z * math.sqrt(variance)
+
+    grows = z >= 0 and (mean >= 0).all() and (covariance >= -1e-12 * covariance.max()).all()
+    return Loads(mean, capacity, needed, bool(grows), z, covariance)

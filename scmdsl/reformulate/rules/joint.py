@@ -1,0 +1,101 @@
+"""Joint chance constraints on independent right-hand sides: Σ log F_j(s_j) >= log p."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from scmdsl.algebra.atoms import AMBIGUOUS, DECIDED
+from scmdsl.algebra.describe import percent
+from scmdsl.algebra.form import Form
+from scmdsl.algebra.forms import Forms
+from scmdsl.arrays import Floats
+from scmdsl.probability.derived import law_of
+from scmdsl.probability.laws import Law
+from scmdsl.reformulate import tangents
+from scmdsl.reformulate.lowering import Lowering, Side
+from scmdsl.reformulate.rules.events import Chance, Part
+from scmdsl.reformulate.rules.logic import margin
+from scmdsl.reformulate.structure import split_random
+
+# Logarithms of probabilities are small; this lifts them clear of the solvers' tolerances.
+_UNITS = 1000.0
+
+
+def independent(lowering: Lowering, chance: Chance, parts: list[Part]) -> Forms | None:
+    atoms, space = lowering.atoms, lowering.space
+    # Each scalar Z with the levels that it must stay below.
+    levels: dict[Form, list[Part]] = {}
+    for part in parts:
+        random, sure = split_random(atoms, part.form)
+        if atoms.flags_of(random) & (DECIDED | AMBIGUOUS):
+            return None
+        size = abs(random.terms[min(random.terms)])
+        levels.setdefault(random / size, []).append(Part(-sure / size, part.strict))
+    sources = [source for scalar in levels for source in space.sources(scalar)]
+    laws = (
+        [law_of(space, scalar) for scalar in levels]
+        if len(set(sources)) == len(sources)
+        else [None]
+    )
+    if not all(
+        law is not None and (law.discrete or law.log_concave or len(laws) == 1) for law in laws
+    ):
+        return None
+    rows, costs = [], []
+    for law, limits in zip(laws, levels.values(), strict=True):
+        assert law is not None
+        needed, cost = (
+            _stepped(lowering, law, chance.level)
+            if law.discrete
+            else _curved(lowering, law, chance.level, len(laws))
+        )
+        costs.append(cost)
+        slack = margin(law.mean + 3 * law.sd) if law.discrete else 0.0
+        rows += [needed - limit.form + slack * limit.strict for limit in limits]
+    lowering.record(
+        "joint chance constraint",
+        chance.span,
+        lambda: (
+            f"Σ log P(Z_j <= s_j) >= log {percent(chance.level)} over {len(laws)} "
+            "independent quantities"
+        ),
+        "Independent chances multiply. Each logarithm is concave and held by its tangents, or for "
+        "a discrete quantity by a binary per outcome.",
+    )
+    return Forms.of([Form.total(costs) + _UNITS * math.log(chance.level), *rows])
+
+
+def _curved(lowering: Lowering, law: Law, level: float, count: int) -> tuple[Form, Form]:
+    """A column s, and one that is at least −log F(s)."""
+    least = float(law.quantile(np.array([level]))[0])
+    if count == 1:
+        return Form(least), Form()
+
+    def evaluate(points: Floats) -> tuple[Floats, Floats]:
+        inside = np.maximum(points, least)
+        logs = np.log1p(-law.tail(inside))
+        return -_UNITS * logs[:, 0], -_UNITS * law.pdf(inside) / np.exp(logs)
+
+    needed = lowering.column("covered", least)
+    function = tangents.above(lowering, "log_risk", [needed], [Side.EXACT], evaluate, lower=0.0)
+    tangents.cut_lazily(lowering, function)
+    shares = np.geomspace(1.0, 0.01 / count, 12)
+    lowering.require(function.tangents(law.quantile(level**shares)[:, None]))
+    return needed, Form.of(function.limit)
+
+
+def _stepped(lowering: Lowering, law: Law, level: float) -> tuple[Form, Form]:
+    """The outcome covered, and −log F there, by binaries that each climb one outcome further."""
+    values, _ = law.outcomes()
+    values = values[values >= law.quantile(np.array([level]))[0]]
+    costs = -_UNITS * np.log1p(-law.tail(values))
+    kept = min(int((costs > 1e-7).sum()) + 1, len(values))
+    steps = lowering.binaries("covers", kept - 1)
+    for lower, higher in pairwise(steps):
+        lowering.require(higher - lower)
+    rises, gains = np.diff(values[:kept]).tolist(), np.diff(costs[:kept]).tolist()
+    needed = Form.combine(zip(rises, steps, strict=True)) + float(values[0])
+    return needed, Form.combine(zip(gains, steps, strict=True)) + float(costs[0]) - 1e-9

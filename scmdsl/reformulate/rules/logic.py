@@ -1,0 +1,120 @@
+"""Conditions on decisions, as binaries."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from scmdsl.algebra import operations
+from scmdsl.algebra.atoms import REAL
+from scmdsl.algebra.conditions import comparison
+from scmdsl.algebra.form import Form
+from scmdsl.algebra.functions import Test
+from scmdsl.diagnostics import error
+from scmdsl.reformulate.lowering import Lowering, Side
+from scmdsl.reformulate.structure import function_of, step_of
+
+# How far a real value must pass a threshold to count as beyond it; more than the plan's tolerance.
+STRICT = 4e-6
+
+
+def margin(threshold: float) -> float:
+    return STRICT * max(1.0, abs(threshold))
+
+
+def refuse_real(lowering: Lowering, atom: int, side: Side) -> None:
+    atoms = lowering.atoms
+    form = atoms.compounds[atom].arguments[0]
+    if atom < lowering.model.written and atoms.has(atom, REAL) and step_of(atoms, form) is None:
+        name = atoms.leaf_name(atoms.leaves([atom], REAL)[0])
+        raise error(
+            "condition-on-real",
+            f"{lowering.written(atom)} tests the real decision `{name}`, which a condition "
+            "cannot do",
+            atoms.span(atom),
+            f"make it `integer`, or add a binary `on` with a constraint `{name} <= most * "
+            "on` and use `on`",
+        )
+
+
+def indicator(lowering: Lowering, atom: int, side: Side) -> Form:
+    """b = 1 forces the comparison if more of it is better; b = 0 forces its opposite if less is."""
+    atoms, span = lowering.atoms, lowering.atoms.span(atom)
+    compound = atoms.compounds[atom]
+    form, (sign, tolerance) = compound.arguments[0], cast(Test, compound.detail)
+    if sign in ("==", "!="):
+        apart = Form.total(comparison(atoms, part, "<", span, tolerance) for part in (form, -form))
+        return apart if sign == "!=" else 1.0 - apart
+    if sign == "<":
+        return 1.0 - comparison(atoms, -form, "<=", span, tolerance)
+    step = step_of(atoms, form)
+    if step is None:
+        beyond = margin(form.constant)
+    else:
+        last = math.floor((tolerance - form.constant) / step + 1e-9)
+        form, beyond = Form(-float(last), (form / float(step)).terms), 1.0
+    (holds,) = lowering.binaries("holds", 1)
+    purpose = f"{lowering.written(atom)} is modelled with a binary"
+    if side is not Side.ABOVE:
+        lowering.require(
+            form - (1.0 - holds) * max(lowering.ranges.big_m(form, span, purpose), 0.0)
+        )
+    if side is not Side.BELOW:
+        big = max(lowering.ranges.big_m(beyond - form, span, purpose), 0.0)
+        lowering.require(beyond - form - holds * big)
+    lowering.record(
+        "indicator",
+        span,
+        lambda: f"a binary {lowering.show(holds)} that is 1 where {lowering.show(Form.of(atom))}",
+        "Big-M rows tie the binary to the comparison; each M comes from the bounds.",
+    )
+    return holds
+
+
+def junction(lowering: Lowering, atom: int, side: Side) -> Form:
+    compound = lowering.atoms.compounds[atom]
+    every = compound.operator == "all"
+    # `any` is `all` on the complements.
+    parts = [part if every else 1.0 - part for part in compound.arguments]
+    (holds,) = lowering.binaries("holds", 1)
+    side = side if every else side.times(-1)
+    if side is not Side.ABOVE:
+        for part in parts:
+            lowering.require(holds - part)
+    if side is not Side.BELOW:
+        lowering.require(Form.total(parts) - (len(parts) - 1.0) - holds)
+    lowering.record(
+        "logic",
+        lowering.atoms.span(atom),
+        lambda: f"a binary that is 1 where {compound.operator} of {len(parts)} conditions hold",
+        "Linear rows on the conditions' own binaries allow no other value.",
+    )
+    return holds if every else 1.0 - holds
+
+
+def choice(lowering: Lowering, atom: int, side: Side) -> Form:
+    """`if c then a else b` is b + c·(a − b), provided that both are always defined."""
+    atoms, span = lowering.atoms, lowering.atoms.span(atom)
+    test, then, otherwise = atoms.compounds[atom].arguments
+    for inner in atoms.reachable([*then.terms, *otherwise.terms]):
+        if inner in atoms.compounds and _may_be_undefined(lowering, inner):
+            raise error(
+                "unsupported",
+                f"{lowering.written(inner)} may be undefined where its branch is not taken",
+                atoms.span(inner),
+                "keep it defined everywhere, as in `log(max(x, 1))`, or let the whole `if` depend "
+                "on one bounded integer expression",
+            )
+    if not all(math.isfinite(branch.constant) for branch in (then, otherwise)):
+        hint = "use a finite value, or a constraint"
+        raise error("unsupported", "a branch that a decision chooses is not finite", span, hint)
+    return otherwise + operations.times(atoms, test, then - otherwise, span)
+
+
+def _may_be_undefined(lowering: Lowering, atom: int) -> bool:
+    compound, called = lowering.atoms.compounds[atom], function_of(lowering.atoms, atom)
+    if called is None:
+        return compound.operator == "late"
+    ends = [lowering.ranges.declared.of(form) for form in compound.arguments]
+    probes = [np.clip([low, high, min(max(0.0, low), high)], -100, 100) for low, high in ends]
+    return called.complain is not None or bool(np.isnan(called(*np.meshgrid(*probes))).any())

@@ -1,0 +1,88 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import json
+import unicodedata
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from scmdsl.answer import Listing, Status
+from scmdsl.arrays import Key
+from scmdsl.diagnostics import Diagnostic, suggestion
+from scmdsl.ledger import Guarantee
+from scmdsl.present import document
+
+if TYPE_CHECKING:
+    from scmdsl.run.solving import Solved
+
+
+class Result:
+    """Its attributes are the keys of the JSON result; `result["ship"]` is
+    `result.values["ship"]`.
+    """
+
+    def __init__(self, solved: Solved) -> None:
+        self._solved = solved
+        answer = solved.answer
+        self.status: Status = answer.status
+        self.guarantee: Guarantee | None = answer.guarantee
+        self.objective: float | None = answer.objective
+        self.bound: float | None = answer.bound
+        self.gap: float | None = answer.gap
+        self.interval: tuple[float, float] | None = answer.interval
+        self.verified: bool = answer.verified
+        self.routes: dict[str, list[list[Key]]] = document.routes(answer)
+        self.conflict: list[str] | None = answer.conflict
+        self.diagnostics: list[Diagnostic] = answer.diagnostics
+        self.solver: str | None = answer.solver
+        self.seconds: dict[str, float] = answer.seconds
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """Every variable and report: a number, or dicts nested by index."""
+        return {
+            name: document.nested(listing) for name, listing in self._solved.answer.listings.items()
+        }
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[self._listing(name).name]
+
+    def __contains__(self, name: str) -> bool:
+        return unicodedata.normalize("NFKC", name) in self._solved.answer.listings
+
+    def _listing(self, name: str) -> Listing:
+        listings = self._solved.answer.listings
+        if name in self:
+            return listings[unicodedata.normalize("NFKC", name)]
+        reason = suggestion(name, listings, "names") if listings else f"the status is {self.status}"
+        raise KeyError(f"the result has no `{name}`; {reason}")
+
+    def to_frame(self, name: str) -> Any:
+        """A pandas frame with a column per subscript, and the values in a column called `name`."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("`to_frame` needs pandas: run `pip install pandas`") from None
+        listing = self._listing(name)
+        rows = [
+            (*member, value)
+            for member, value in zip(listing.members(), listing.values, strict=True)
+        ]
+        return pandas.DataFrame(rows, columns=[*listing.indices, listing.name])
+
+    def to_json(self) -> str:
+        """The text that `scmdsl solve --json` prints."""
+        return document.to_json(self._solved.answer)
+
+    def to_dict(self) -> dict[str, Any]:
+        """That text as Python data."""
+        return dict(json.loads(self.to_json()))
+
+    def __repr__(self) -> str:
+        return f"<scmdsl.Result {self.status}, objective {self.objective}>"
+
+    def __str__(self) -> str:
+        from scmdsl.present.summary import summary
+
+        return summary(self._solved.answer).plain

@@ -1,0 +1,200 @@
+"""Evaluates every bound, every constraint and the objective from the source, at a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scmdsl.algebra import forms
+from scmdsl.algebra.atoms import RANDOM, WHOLE
+from scmdsl.algebra.forms import Forms, Quantity
+from scmdsl.answer import Trip
+from scmdsl.arrays import Floats, Ints
+from scmdsl.diagnostics import Diagnostic, ModelError, Span, warning
+from scmdsl.ledger import Ledger
+from scmdsl.probability.space import Space
+from scmdsl.semantics import constraints, indexing
+from scmdsl.semantics.evaluator import Evaluator
+from scmdsl.semantics.frame import Frame
+from scmdsl.semantics.logic import PLAN_TOLERANCE
+from scmdsl.semantics.model import BoundConstraint, BoundModel
+from scmdsl.semantics.replay import Plan, at_plan
+from scmdsl.syntax import nodes
+from scmdsl.verify import driving, outcomes
+from scmdsl.verify.judging import Judge
+
+
+@dataclass
+class Verdict:
+    """`objective` is the plan's own; `doubt` how far off it may be, if it had to be simulated."""
+
+    objective: float | None = None
+    doubt: float = 0.0
+    failures: list[Diagnostic] = field(default_factory=list)
+    failed_owners: list[int] = field(default_factory=list)
+    routes: dict[str, list[Trip]] = field(default_factory=dict)
+
+
+def verify(
+    model: BoundModel, plan: Plan, excused: Collection[int] = (), bounds: bool = True
+) -> Verdict:
+    """`excused` members of constraints, and without `bounds` those too, were edited away."""
+    with np.errstate(all="ignore"), off_the_record(model.evaluator.space):
+        return _Verifier(model, plan, excused).run(bounds)
+
+
+@contextmanager
+def off_the_record(space: Space) -> Iterator[None]:
+    """How a plan is checked has no bearing on the guarantee of how it was found."""
+    ledger, space.ledger = space.ledger, Ledger()
+    try:
+        yield
+    finally:
+        space.ledger = ledger
+
+
+class _Verifier:
+    def __init__(self, model: BoundModel, plan: Plan, excused: Collection[int]) -> None:
+        self.model, self.plan, self.excused = model, plan, excused
+        self.atoms = model.evaluator.atoms
+        self.judge = Judge(model.evaluator.space)
+        self.evaluator = at_plan(model, plan, self.judge)
+        self.tables = outcomes.tables_of(plan)
+        self.verdict = Verdict()
+
+    def run(self, bounds: bool) -> Verdict:
+        if bounds:
+            self._bounds()
+        for constraint in self.model.constraints:
+            with self._guarded(constraint.node.span):
+                (self._routes if constraint.routes else self._constraint)(constraint)
+        if objective := self.model.objective:
+            with self._guarded(objective.node.span):
+                sign = -1.0 if objective.node.maximize else 1.0
+                value = constraints.objective_value(self.evaluator, objective.node, objective.risk)
+                found = self.judge.highest(forms.unpack(value)[0] * sign, objective.node.span)
+                self.verdict.objective, self.verdict.doubt = sign * found.value + 0.0, found.doubt
+        return self.verdict
+
+    @contextmanager
+    def _guarded(self, span: Span) -> Iterator[None]:
+        try:
+            yield
+        except ModelError as failure:
+            for found in failure.diagnostics[:1]:
+                self._fail(f"cannot be checked, as {found.message}", found.span or span)
+
+    def _fail(self, message: str, span: Span | None) -> None:
+        hint = (
+            "this usually comes from numbers of very different sizes: use the smallest big number "
+            "that is true, choose units nearer 1, or try the other `--solver`"
+        )
+        self.verdict.failures.append(
+            warning("not-verified", f"the solver's plan {message}", span, hint)
+        )
+
+    def _bounds(self) -> None:
+        first = [
+            (v.atoms, self.plan.values[v.name][:, None])
+            for v in self.model.variables
+            if not v.node.recourse
+        ]
+        for leaves, values in (*first, *((r.decisions, r.values) for r in self.plan.responses)):
+            lower, upper = self.atoms.lower[leaves, None], self.atoms.upper[leaves, None]
+            slack = PLAN_TOLERANCE * np.maximum(np.abs(values), 1.0)
+            whole = self.atoms.flags[leaves, None] & WHOLE != 0
+            fine = (
+                (values >= lower - slack)
+                & (values <= upper + slack)
+                & (~whole | (values == np.rint(values)))
+            )
+            if not fine.all():
+                leaf = int(leaves[np.argmin(fine.all(axis=1))])
+                self._fail(
+                    f"puts `{self.atoms.leaf_name(leaf)}` outside its declaration",
+                    self.atoms.span(leaf),
+                )
+
+    def _constraint(self, constraint: BoundConstraint) -> None:
+        node = constraint.node
+        frame = indexing.expand(self.evaluator, node.index, Frame()).frame
+        members = np.arange(frame.size)
+        if self.excused:
+            members = members[~np.isin(members + constraint.first_owner, list(self.excused))]
+            frame = frame.take(members)
+        misses = self._misses(self.evaluator, node, frame)
+        # Comparisons inside `P` have a tolerance too, in whichever direction helps.
+        for lean in (1, -1):
+            if len(missed := np.flatnonzero(misses)):
+                lenient = at_plan(self.model, self.plan, self.judge, lean)
+                misses[missed] = np.minimum(
+                    misses[missed], self._misses(lenient, node, frame.take(missed))
+                )
+        if len(missed := np.flatnonzero(misses)):
+            owners = (members[missed] + constraint.first_owner).tolist()
+            self.verdict.failed_owners += owners
+            name = self.model.describe_owner(owners[0])[0]
+            self._fail(f"misses `{name}` by {misses[missed[0]]:.3g}", node.span)
+
+    def _misses(self, evaluator: Evaluator, node: nodes.Constraint, frame: Frame) -> Floats:
+        """By how much each member fails, or 0 where it holds within the tolerance."""
+        misses = np.zeros(frame.size)
+        for left, relation, right in constraints.sides(evaluator, node, frame):
+            size = np.maximum(np.maximum(self._size(left), self._size(right)), 1.0)
+            for sign in {"<=": (1.0,), ">=": (-1.0,), "==": (1.0, -1.0)}[relation]:
+                excess = self._highest(forms.scale(forms.subtract(left, right), sign), node.span)
+                if len(close := np.flatnonzero(excess > PLAN_TOLERANCE * size)):
+                    size[close] = np.maximum(
+                        size[close], self._largest_term(evaluator, node, frame, close)
+                    )
+                misses = np.maximum(misses, np.where(excess <= PLAN_TOLERANCE * size, 0.0, excess))
+        return np.nan_to_num(misses, nan=np.inf)
+
+    def _size(self, side: Quantity) -> Floats:
+        size = np.nan_to_num(np.abs(forms.constant_of(side)), posinf=0.0)
+        if isinstance(side, Forms):
+            reach = np.maximum(
+                np.abs(self.atoms.lower[side.atoms]), np.abs(self.atoms.upper[side.atoms])
+            )
+            np.maximum.at(size, side.rows, np.nan_to_num(np.abs(side.weights) * reach, posinf=0.0))
+        return size
+
+    def _largest_term(
+        self, evaluator: Evaluator, node: nodes.Constraint, frame: Frame, rows: Ints
+    ) -> Floats:
+        """The tolerance is relative to the terms too, so that it is the same on either side."""
+        operands = node.body.operands if isinstance(node.body, nodes.Compare) else ()
+        terms = [term for side in operands if isinstance(side, nodes.Sum) for term in side.terms]
+        sizes = [self._size(evaluator.quantity(term, frame.take(rows))) for term in terms]
+        return np.asarray(np.max([np.zeros(len(rows)), *sizes], axis=0))
+
+    def _highest(self, difference: Quantity, span: Span) -> Floats:
+        difference = forms.simplest(difference)
+        if not isinstance(difference, Forms):
+            return difference
+        found = []
+        for form in forms.unpack(difference):
+            if self.atoms.flags_of(form) & RANDOM:
+                found.append(outcomes.highest_outcome(self.judge, self.tables, form, span))
+            else:
+                highest = self.judge.highest(form, span)
+                found.append(highest.value - highest.doubt)
+        return np.array(found)
+
+    def _routes(self, constraint: BoundConstraint) -> None:
+        frame = indexing.expand(self.evaluator, constraint.node.index, Frame()).frame
+        rules = constraints.route_rules(self.evaluator, constraint.node, frame)
+        for owner, (rule, before) in enumerate(
+            zip(rules, constraint.routes, strict=True), constraint.first_owner
+        ):
+            name = self.model.describe_owner(owner)[0]
+            try:
+                self.verdict.routes[name] = driving.drive(
+                    self.judge, rule, driving.arc_costs(self.model, before)
+                )
+            except driving.Breach as breach:
+                self.verdict.failed_owners.append(owner)
+                self._fail(f"breaks `{name}`: {breach}", constraint.node.span)
