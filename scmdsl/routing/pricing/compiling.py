@@ -43,6 +43,8 @@ def _lowest_bit(_typing: Any, word: Any) -> Any:
 
 
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+# Numba compiles a function anew for each literal that reaches it, unless the literal is cast.
+whole = cast(Callable[[int], int], np.int64)
 
 
 class Runner:

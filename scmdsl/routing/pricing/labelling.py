@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scmdsl.arrays import Floats, Ints
-from scmdsl.routing.pricing.compiling import inner, kernel, lowest_bit
+from scmdsl.routing.pricing.compiling import inner, kernel, lowest_bit, whole
 from scmdsl.routing.pricing.layout import (
     BUCKETS,
     COST,
@@ -234,7 +234,7 @@ def extend(
     stops than exist.
     """
     values, links, queue, keys = labels.values, labels.links, labels.queue, labels.queue_keys
-    made, waiting, outcome = np.int64(1), np.int64(1), DONE
+    made, waiting, outcome = whole(1), whole(1), DONE
     queue[0] = 0
     while waiting and outcome == DONE:
         label = queue[0]
@@ -269,7 +269,7 @@ def extend(
             cost += _fill(labels, memory, made, label, arc, node)
             values[made, COST], values[made, FIRST], values[made, SECOND] = cost, first, second
             links[made, MARK] = labels.counts[node]
-            useless = node == 0 or _dominated(labels, memory, made, np.int64(0))
+            useless = node == 0 or _dominated(labels, memory, made, whole(0))
             if late and (first < soonest[arc] or not useless):
                 _, match = _best_match(
                     labels.bits, memory, opposite, label, arc, node, first, second, left, left
@@ -309,10 +309,10 @@ def join(
 ) -> None:
     """Replace the dearest of `costs` by cheaper whole routes, each a pair of half routes."""
     bits, values = labels.bits, labels.values
-    worst, here, rank = np.int64(0), np.int64(0), np.int64(0)
+    worst, here, rank = whole(0), whole(0), whole(0)
     while here < len(graph.low) and not stop[0]:
         if rank == labels.counts[here]:
-            here, rank = here + 1, np.int64(0)
+            here, rank = here + 1, whole(0)
             continue
         label = labels.ranked_tags[here, rank, LABEL]
         rank += 1
@@ -353,7 +353,7 @@ def enumerate_within(
     values, links, bits, words = labels.values, labels.links, labels.bits, memory.near.shape[1]
     signature, spent = labels.queue, labels.queue_keys
     signature[0], spent[0, 0] = 0, 0.0
-    label, made = np.int64(-1), np.int64(1)
+    label, made = whole(-1), whole(1)
     while label + 1 < made and made + len(graph.low) <= len(values) and not stop[0]:
         label += 1
         here = links[label, NODE]

@@ -40,7 +40,6 @@ class Relaxed:
     duals: Floats
     slacks: Floats
     reduced_costs: Floats
-    all_weights: Floats
 
 
 class Master:
@@ -141,7 +140,6 @@ class Master:
             duals=duals,
             slacks=np.minimum(activity - self._lower, self._upper - activity)[self._static :],
             reduced_costs=np.array(found.col_dual)[self._fixed :],
-            all_weights=weights,
         )
 
     def prices(self, duals: Floats) -> Prices:

@@ -61,7 +61,8 @@ def network_of(routing: Routing, allowed: Bools) -> Network:
     step = np.column_stack([first.step, second.step])
     low = np.column_stack([first.low, second.low])
     high = np.column_stack([first.high, second.high])
-    usable = allowed & np.all(np.maximum(low[tails] + step, low[heads]) <= high[heads], axis=1)
+    reached = np.maximum(low[tails] + step, low[heads])
+    usable = allowed & np.all(np.isfinite(reached) & (reached <= high[heads]), axis=1)
 
     reverse = arc_at[heads, tails]
     reversible = time is None and np.all(reverse >= 0) and np.array_equal(usable, usable[reverse])

@@ -16,10 +16,13 @@ from scmdsl.routing.pricing.layout import (
     COST,
     DEPTH,
     DONE,
+    FIRST,
     FULL,
+    LIMIT,
     LOOPED,
     NODE,
     PARENT,
+    SECOND,
     Graph,
     Memory,
     packed,
@@ -157,7 +160,8 @@ class Pricer:
         memory = prices.memory._replace(near=packed(np.ones((size, size), dtype=np.bool_)))
         opposite = self._spaces[BACKWARD].labels
         if not self._second_binds:
-            opposite.ranked[:, : opposite.counts.max(), 2] = -np.inf
+            # They were made without the second resource, so they must not be held to it.
+            opposite.ranked[:, : opposite.counts.max(), SECOND] = -np.inf
         labels = self._listing.cleared(graph, memory, most)
         table = np.zeros(1 << len(labels.values).bit_length(), dtype=np.int64)
         costs = self._problem.arc_costs
@@ -183,7 +187,8 @@ class Pricer:
         return scope.take(cheap | (tails == 0) | (heads == 0))
 
     def _graphs(self, scope: Scope, prices: Prices, both: bool) -> list[Graph]:
-        network, graphs = self._network, []
+        network = self._network
+        graphs: list[Graph] = []
         counted = np.array([1.0, float(both)])
         sides = [
             (network.tails, network.heads, network.low, network.high),
@@ -195,8 +200,8 @@ class Pricer:
             order = np.argsort(sources[scope.arcs].astype(np.uint16), kind="stable")
             arcs = scope.arcs[order]
             data = np.empty((len(arcs), 4))
-            data[:, COST], data[:, 3] = prices.arc_costs[arcs], scope.limits[side, order]
-            data[:, 1:3] = network.step[arcs] * counted
+            data[:, COST], data[:, LIMIT] = prices.arc_costs[arcs], scope.limits[side, order]
+            data[:, FIRST:LIMIT] = network.step[arcs] * counted
             starts = starts_of(np.bincount(sources[arcs], minlength=network.size))
             graphs.append(Graph(starts, targets[arcs], arcs, data, low * counted, high * counted))
         return graphs
@@ -258,8 +263,9 @@ class Pricer:
         if not self._problem.symmetric:
             forward, backward = (space.made for space in self._spaces)
             shift = 0.04 * self._span * (backward - forward) / (backward + forward)
-            for later in range(effort, min(effort + 2, len(Effort))):
-                self._halfway[later] += shift if later == effort or not self.work else 0.0
+            # Until the first exact search, the greater efforts follow the lesser.
+            for moved in [effort] if self.work else range(effort, len(Effort)):
+                self._halfway[moved] += shift
 
     @staticmethod
     def _last_path(space: Workspace) -> list[int]:

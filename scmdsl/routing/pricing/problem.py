@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from scmdsl.arrays import Floats, Ints
+from scmdsl.arrays import Bools, Floats, Ints
 from scmdsl.program import Program
 from scmdsl.routing.pricing.network import RELATIVE_SLACK, Network, network_of
 from scmdsl.routing.pricing.routes import Routes
@@ -109,7 +109,7 @@ class Problem:
         return Routes.of(paths)
 
 
-def _open_arcs(program: Program, lower: Floats, upper: Floats) -> Any:
+def _open_arcs(program: Program, lower: Floats, upper: Floats) -> Bools:
     """An arc is forced by closing its rivals, since each stop is entered and left once."""
     routing = program.routings[0]
     forced = lower[routing.columns] > 0

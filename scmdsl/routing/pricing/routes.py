@@ -50,7 +50,8 @@ class Routes:
         """Whether each route visits no stop twice."""
         span = int(heads.max()) + 1
         visits = np.sort(owners_of(self.lengths) * span + heads[self.arcs])
-        return np.bincount(visits[1:][visits[1:] == visits[:-1]] // span, minlength=len(self)) == 0
+        repeating = visits[1:][visits[1:] == visits[:-1]] // span
+        return np.isin(np.arange(len(self)), repeating, invert=True)
 
     def flow(self, weights: Floats, arcs: int) -> Floats:
         """What each arc carries when the routes are driven with these weights."""

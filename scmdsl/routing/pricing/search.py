@@ -220,18 +220,13 @@ class Search:
         return values[-1] - values[-1 - rounds] < (0.02 if node.depth == 0 else 0.04) * rounds * gap
 
     def _tighten(self, node: Node, relaxed: Relaxed, may_cut: bool) -> bool:
-        """Forbid cycles and add cuts. Whether there were any."""
+        """Forbid cycles, and swap idle cuts for violated ones. Whether anything was violated."""
         problem, master, tactics = self._problem, self._master, self._tactics
         grown = self._forbid_cycles(relaxed, tactics.most_neighbours)
+        held, open_arcs = self._working_rows(relaxed), self._open_arcs(node)
         rows: list[Row] = []
         if tactics.capacity_cuts:
-            rows += cuts.capacity_cuts(problem, relaxed, self._open_arcs(node))
-        kept = relaxed.slacks < ZERO
-        kept &= (relaxed.duals[len(problem.lower) :] != 0) | (len(kept) < 100)
-        kept |= np.array(
-            [isinstance(row, SumRow) and row.branch for row in master.rows], dtype=bool
-        )
-        held = [row for row, keep in zip(master.rows, kept, strict=True) if keep]
+            rows += cuts.capacity_cuts(problem, relaxed, open_arcs)
         room = tactics.subset_cuts - sum(isinstance(row, SubsetRow) for row in held)
         limited = node.pool is None
         affordable = may_cut and self._pricer.work < tactics.cutting_labels
@@ -239,21 +234,27 @@ class Search:
             most = min(room, 50 if limited else 100)
             subsets = cuts.subset_cuts(problem, relaxed, held, most, limited)
             renewed = {row.stops for row in subsets}
-            kept &= np.array(
-                [isinstance(row, SumRow) or row.stops not in renewed for row in master.rows],
-                dtype=bool,
-            )
+            held = [row for row in held if isinstance(row, SumRow) or row.stops not in renewed]
             rows += subsets
         if rows:
-            count = len(rows)
+            wanted = {*held, *rows}
             master.add_rows(rows)
-            master.keep_rows(np.concatenate([kept, np.ones(count, dtype=np.bool_)]))
+            master.keep_rows(np.array([row in wanted for row in master.rows]))
         if rows or grown:
             routes = master.routes
-            master.keep_routes(
-                self._neighbours.allow(routes) & routes.within(self._open_arcs(node))
-            )
+            master.keep_routes(self._neighbours.allow(routes) & routes.within(open_arcs))
         return grown or bool(rows)
+
+    def _working_rows(self, relaxed: Relaxed) -> list[Row]:
+        """The branches and the tight cuts; of many cuts, only those with a price."""
+        rows = self._master.rows
+        priced = relaxed.duals[len(self._problem.lower) :] != 0
+        working = (relaxed.slacks < ZERO) & (priced | (len(rows) < 100))
+        return [
+            row
+            for row, works in zip(rows, working, strict=True)
+            if works or (isinstance(row, SumRow) and row.branch)
+        ]
 
     def _forbid_cycles(self, relaxed: Relaxed, most: float) -> bool:
         heads, paths = self._problem.network.heads, relaxed.routes.paths()

@@ -40,8 +40,7 @@ class Workspace:
         """Enlarge whichever part filled up, unless the budget is spent."""
         labels = self.labels
         if labels.counts.max() < self._per_node:
-            self._capacity *= 4
-            self._capacity = min(self._capacity, LABEL_BYTES)
+            self._capacity = 4 * len(labels.values)
             return len(labels.values) < _most_labels(labels.bits.shape[1])
         before = self._per_node
         self._per_node = max(min(4 * before, RANKED_BYTES // (48 * len(labels.counts))), before)
