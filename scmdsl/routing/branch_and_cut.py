@@ -23,7 +23,6 @@ _LAZY_SETTINGS = {
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
 }
-_TUNED_SETTINGS: dict[str, Any] = {}
 # After every other handler, so that ours sees only whole points that meet the degree rows.
 _LAST = -5_000_000
 
@@ -34,20 +33,24 @@ def branch_and_cut(
     """Solves the master. The cuts that it adds are appended to `found`, per network."""
     model = ScipModel(through_pyomo(master.program))
     scip, handler = model.scip, _Handler(master, model.variables, found)
+    if master.links().all() and not master.user_rows:
+        # On bare routing our own cuts and plans do all the good, at a fraction of the cost.
+        scip.setSeparating(SCIP_PARAMSETTING.OFF)
+        scip.setParams({"presolving/maxrestarts": 0, "separating/poolfreq": 1})
+        if start is not None:
+            scip.setHeuristics(SCIP_PARAMSETTING.OFF)
     scip.includeConshdlr(
         handler, "routing", "subtour, capacity and time window cuts",
         sepapriority=1_000_000, enfopriority=_LAST, chckpriority=_LAST, sepafreq=1,
+        needscons=False,
     )  # fmt: skip
-    scip.addPyCons(scip.createCons(handler, "routing", initial=False, propagate=False))
-    if start is not None and master.links().all():
-        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-    scip.setParams(_TUNED_SETTINGS | _LAZY_SETTINGS)
+    scip.setParams(_LAZY_SETTINGS)
     if start is not None:
         model.set_start(start)
-    try:
-        solution = model.run(options)
-    finally:
-        scip.freeProb()
+    solution = model.run(options)
+    # Once time is up, SCIP may still be stopping on its own thread.
+    if options.seconds_left > 0:
+        scip.free()
     if handler.failure is not None:
         raise handler.failure
     return solution
@@ -77,10 +80,7 @@ class _Handler(Conshdlr):  # type: ignore[misc]
     def conslock(self, constraint: Any, locktype: Any, positive: int, negative: int) -> None:
         both = positive + negative
         for column in self._links.tolist():
-            variable = self._originals[column]
-            if not constraint.isOriginal():
-                variable = self.model.getTransformedVar(variable)
-            self.model.addVarLocksType(variable, locktype, both, both)
+            self.model.addVarLocksType(self._originals[column], locktype, both, both)
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
         return self._guarded(lambda: self._judge(solution), SCIP_RESULT.INFEASIBLE)

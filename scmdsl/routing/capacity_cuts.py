@@ -6,12 +6,20 @@ import numpy as np
 
 from scmdsl.arrays import Bools, Floats, Ints
 from scmdsl.program import Loads, Routing
-from scmdsl.routing.feasibility import countable_loads, single_loads, vehicles_needed, with_slack
+from scmdsl.routing.feasibility import (
+    countable_loads,
+    single_loads,
+    stops_of,
+    vehicles_needed,
+    with_slack,
+)
 from scmdsl.routing.kernels import Kernel
 from scmdsl.routing.support import ZERO, Support
+from scmdsl.solve.points import sums
 
 _VIOLATION = 1e-3
 _TABU_STEPS = 12
+_OVERLAP = 0.8
 _SEARCH_WORK = 60_000_000
 
 
@@ -40,6 +48,20 @@ def violated_capacity_sets(
     return found[:most]
 
 
+def distant_sets(routing: Routing, distance: Floats) -> list[tuple[Ints, int]]:
+    """For each number of vehicles, the fewest of the most distant stops that need that many.
+
+    Together they make every load pay for its trip, which separation takes long to find out.
+    """
+    if (loads := countable_loads(routing)) is None:
+        return []
+    stops = stops_of(routing)
+    stops = stops[np.argsort(-distance[stops], kind="stable")]
+    needs = [vehicles_needed(loads, stops[: count + 1]) for count in range(len(stops))]
+    vehicles, last = np.unique(needs, return_index=True)
+    return [(stops[: end + 1], need) for end, need in zip(last, vehicles.tolist(), strict=True)]
+
+
 def _violated(
     routing: Routing, loads: Loads | None, support: Support, sides: Bools
 ) -> list[tuple[Ints, int]]:
@@ -60,8 +82,8 @@ def _searched(routing: Routing, loads: Loads, graph: Support, most: int) -> Bool
     """Promising sets of groups. Random loads are taken as independent normals while searching."""
     capacity = with_slack(loads.capacity)
     spread = np.maximum(single_loads(routing) - loads.mean, 0.0)
-    mean = np.bincount(graph.groups, np.maximum(loads.mean, 0) / capacity, graph.size)
-    variance = np.bincount(graph.groups, (spread / capacity) ** 2, graph.size)
+    mean = sums(graph.groups, np.maximum(loads.mean, 0) / capacity, graph.size)
+    variance = sums(graph.groups, (spread / capacity) ** 2, graph.size)
     levels = min(math.ceil(mean.sum() + math.sqrt(variance.sum())), len(routing.nodes)) + 2
     inner = graph.avoiding(routing.depot)
     weights = np.zeros((graph.size, graph.size))
@@ -76,12 +98,24 @@ def _searched(routing: Routing, loads: Loads, graph: Support, most: int) -> Bool
         weights + weights.T, graph.degrees(), mean, variance, seeds,
         np.zeros((len(seeds), 3, graph.size)), sets, violations,
     )  # fmt: skip
-    # Small sets make sparse rows, and differ more from each other than large ones do.
-    merit = np.where(violations > _VIOLATION, violations / np.sqrt(np.arange(levels) + 1), 0.0)
+    merit = np.where(violations > _VIOLATION, violations, 0.0)
     order = np.argsort(-merit, axis=None, kind="stable")[: np.count_nonzero(merit)]
     flat = sets.reshape(-1, graph.size)
     distinct = {flat[row].tobytes(): row for row in order[: 20 * most].tolist()}
-    return flat[list(distinct.values())[:most]]
+    return _unlike(flat[list(distinct.values())], most)
+
+
+def _unlike(sets: Bools, most: int) -> Bools:
+    """The first sets that are no near copies of earlier ones, which would only slow the LP."""
+    members = sets.astype(np.float32)
+    sizes = members.sum(axis=1)
+    open_ = np.ones(len(sets), dtype=np.bool_)
+    chosen: list[int] = []
+    while len(chosen) < most and open_.any():
+        chosen.append(first := int(open_.argmax()))
+        shared = members @ members[first]
+        open_ &= shared < _OVERLAP * (sizes + sizes[first] - shared)
+    return sets[chosen]
 
 
 @Kernel

@@ -9,18 +9,22 @@ import numpy as np
 
 from scmdsl.diagnostics import note
 from scmdsl.program import Program
+from scmdsl.routing.feasibility import countable_loads, stops_of, vehicles_needed
 from scmdsl.routing.master import build_master, original_point, tightened, usable
 from scmdsl.routing.obstacles import obstacles
 from scmdsl.routing.plans import Plans
-from scmdsl.routing.root import Prices, root_prices
+from scmdsl.routing.root import root_prices
 from scmdsl.routing.search import search_by_cuts
 from scmdsl.routing.standing import Standing
+from scmdsl.routing.variances import compact
 from scmdsl.solve.outcome import Options, Solution, relative_gap
 
 # Up to this many nodes in all, the integer search alone is quickest.
 _TINY = 9
 # From this many stops with loads on, proofs are so unlikely that the plan comes first.
 _HUGE = 200
+# With loads alone, pricing takes over from cuts beyond all three of these.
+_FEW_STOPS, _SHORT_ROUTE, _NARROW_GAP = 35, 16, 0.015
 
 
 def solve_once(
@@ -31,15 +35,21 @@ def solve_once(
     narrow = program if notes else tightened(program)
     if notes or (narrow.lower > narrow.upper + 1e-9).any():
         return Solution("infeasible", "scmdsl", diagnostics=tuple(notes)), None
-    standing = Standing(build_master(narrow), options, -1.0 if program.maximize else 1.0)
+    small = compact(narrow, roots=options.solver in (None, "scip"))
+    standing = Standing(build_master(small.program), options)
     with Plans(standing) as plans:
-        priced = _search(narrow, standing, plans, pricing and _may_price(narrow, standing))
+        may_price = pricing and _may_price(small.program, standing)
+        priced = _search(small.program, standing, plans, may_price)
         if not standing.settled:
             plans.collect()
     if standing.unbounded:
         return _unbounded_if_feasible(program, options), standing
-    solution = _on_original(program, standing)
-    return (solution if priced is None else best_of(program, priced, solution, options)), standing
+    solution = _on_original(small.program, standing)
+    if priced is not None:
+        solution = best_of(program, priced, solution, options)
+    if solution.point is not None:
+        solution = replace(solution, point=small.restored(solution.point))
+    return solution, standing
 
 
 def _may_price(program: Program, standing: Standing) -> bool:
@@ -70,7 +80,6 @@ def _search(program: Program, standing: Standing, plans: Plans, may_price: bool)
     """Improves the standing, and returns the answer from pricing if that was used."""
     master, options = standing.master, standing.options
     nodes = sum(network.size for network in master.networks)
-    linear = not (master.program.cones or master.program.smooth)
     aimless = not (master.program.cost.any() or master.program.objective_functions)
     if aimless:
         standing.raise_bound(master.program.offset)
@@ -79,13 +88,15 @@ def _search(program: Program, standing: Standing, plans: Plans, may_price: bool)
         plans.begin()
     if may_price and program.routings[0].windows is not None:
         return None if standing.settled else _priced(program, standing, plans)
-    if nodes > _TINY and linear and not standing.settled:
-        prices = root_prices(standing)
+    may_price = may_price and _FEW_STOPS < nodes <= _HUGE and _routes_are_short(program)
+    if nodes > _TINY and not (master.program.objective_functions or standing.settled):
+        prices = root_prices(standing, 0.2 if may_price else 0.01)
         if prices is not None and not standing.settled:
             plans.improve(prices)
-    if nodes > _HUGE and not standing.settled:
+    loaded = any(routing.loads or routing.windows for routing in program.routings)
+    if nodes > _HUGE and loaded and not standing.settled and _is_wide(standing):
         plans.collect(math.inf)
-    if may_price and prices is not None and _pricing_proves_better(standing, prices):
+    if may_price and not standing.settled and _is_wide(standing):
         return _priced(program, standing, plans)
     # A solver that was asked for by name always gets the last word.
     if not standing.settled or options.solver not in (None, standing.solver):
@@ -94,8 +105,16 @@ def _search(program: Program, standing: Standing, plans: Plans, may_price: bool)
     return None
 
 
-def _pricing_proves_better(standing: Standing, prices: Prices) -> bool:
-    return False
+def _routes_are_short(program: Program) -> bool:
+    """Pricing gives the better bound, but takes too long over routes of many stops."""
+    routing = program.routings[0]
+    stops = stops_of(routing)
+    vehicles = max(routing.min_vehicles, vehicles_needed(countable_loads(routing), stops))
+    return len(stops) <= _SHORT_ROUTE * vehicles
+
+
+def _is_wide(standing: Standing) -> bool:
+    return standing.point is None or relative_gap(standing.value, standing.bound) > _NARROW_GAP
 
 
 def _priced(program: Program, standing: Standing, plans: Plans) -> Solution:

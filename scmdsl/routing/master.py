@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats, Ints, owners_of, starts_of
-from scmdsl.program import NO_OWNER, Apply, Block, Cone, Expression, Program, Routing, Rows
+from scmdsl.program import Apply, Cone, Expression, Program, Routing, Rows
 from scmdsl.routing.feasibility import arc_table, countable_loads, home_of, is_over
 from scmdsl.routing.network import Network, on_columns, with_arcs
 from scmdsl.routing.windows import tightened_windows, timely_arcs
-from scmdsl.solve.names import row_blocks
+from scmdsl.solve.functions import objective_at
 
 _Functions = Sequence[tuple[float, Apply]]
 
@@ -25,10 +26,11 @@ class Master:
     networks: Sequence[Network]
     origin: Ints
     user_rows: int
+    # The master's objective is the user's times this.
+    factor: float
 
     def objective(self, point: Floats) -> float:
-        """Its value, where the objective is linear."""
-        return float(self.program.cost @ point + self.program.offset)
+        return objective_at(self.program, point)
 
     def accepts(self, point: Floats) -> bool:
         return all(network.accepts(point[network.routing.columns]) for network in self.networks)
@@ -36,6 +38,18 @@ class Master:
     def with_rows(self, rows: Sequence[Rows]) -> Master:
         joined = Rows.join([self.program.rows, *rows])
         return replace(self, program=replace(self.program, rows=joined))
+
+    def relaxation(self) -> Master:
+        """With real columns, no cones, and no limits on rows that are not linear."""
+        program, rows = self.program, self.program.rows
+        lower, row_lower, row_upper = program.lower.copy(), rows.lower.copy(), rows.upper.copy()
+        limits, curved = [cone.limit for cone in program.cones], list(program.row_functions)
+        lower[limits] = np.maximum(lower[limits], 0.0)
+        row_lower[curved], row_upper[curved] = -np.inf, np.inf
+        rows = replace(rows, lower=row_lower, upper=row_upper)
+        real = np.zeros(program.size, dtype=np.bool_)
+        linear = Program(lower, program.upper, real, program.cost, rows, program.offset)
+        return replace(self, program=linear)
 
     def links(self) -> Bools:
         """The columns that are links and nothing else, so that they can be left out when 0."""
@@ -53,7 +67,7 @@ class Master:
             for network in self.networks
         ]
         program = _program_on(self.program, kept, position)
-        return Master(program, networks, self.origin[kept], self.user_rows)
+        return replace(self, program=program, networks=networks, origin=self.origin[kept])
 
 
 def usable(routing: Routing, program: Program) -> Routing:
@@ -88,16 +102,16 @@ def tightened(program: Program) -> Program:
 
 def build_master(program: Program) -> Master:
     """For a `tightened` program without separators. An edge takes over one of its arcs' columns."""
-    sign = -1.0 if program.maximize else 1.0
+    factor = _objective_factor(program)
     upper = program.upper.copy()
-    kept = np.ones(program.size, dtype=np.bool_)
     uses = np.bincount(
         np.concatenate([_nonlinear_columns(program), *(each.columns for each in program.routings)]),
         minlength=program.size,
     )
+    kept = (program.lower != 0) | (upper != 0)
+    kept[_nonlinear_columns(program)] = True
     networks = []
     for whole in program.routings:
-        kept[whole.columns[(upper[whole.columns] < 1) & (uses[whole.columns] == 1)]] = False
         routing = usable(whole, program)
         if (uses[routing.columns] == 1).all() and _is_symmetric(program, routing):
             kept[routing.columns[routing.tails > routing.heads]] = False
@@ -111,15 +125,23 @@ def build_master(program: Program) -> Master:
         program.lower,
         upper,
         program.integer,
-        sign * program.cost,
+        factor * program.cost,
         program.rows,
-        sign * program.offset,
-        objective_functions=[(sign * by, term) for by, term in program.objective_functions],
+        factor * program.offset,
+        objective_functions=[(factor * by, term) for by, term in program.objective_functions],
         row_functions=program.row_functions,
         cones=program.cones,
     )
-    master = Master(plain, networks, np.arange(program.size), len(program.rows)).on(kept)
+    master = Master(plain, networks, np.arange(program.size), len(program.rows), factor).on(kept)
     return master.with_rows([network.degree_rows() for network in master.networks])
+
+
+def _objective_factor(program: Program) -> float:
+    """Turns it into a minimisation, and by a power of two into numbers that suit tolerances."""
+    sizes = np.abs(program.cost[program.cost != 0])
+    typical = float(np.median(sizes)) if len(sizes) else 1.0
+    scale = 1.0 if 0.01 <= typical <= 1e7 else 2.0 ** (7 - round(math.log2(typical)))
+    return -scale if program.maximize else scale
 
 
 def original_point(program: Program, master: Master, point: Floats) -> Floats:
@@ -130,19 +152,6 @@ def original_point(program: Program, master: Master, point: Floats) -> Floats:
         routes = network.routes_of(point[network.routing.columns])
         original[routing.columns] = Network(routing).flow_of(routes)
     return original
-
-
-def with_named_rows(program: Program, name: str, rows: Rows) -> Program:
-    """The user's program with more rows, as a block that nobody owns."""
-    if not len(rows):
-        return program
-    count, owners = len(program.rows), program.owners
-    return replace(
-        program,
-        rows=Rows.join([program.rows, rows]),
-        row_blocks=[*row_blocks(program), Block(name, count, count + len(rows), helper=True)],
-        owners=None if owners is None else np.append(owners, np.full(len(rows), NO_OWNER)),
-    )
 
 
 def _is_symmetric(program: Program, routing: Routing) -> bool:

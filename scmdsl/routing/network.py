@@ -84,7 +84,8 @@ class Network:
                 onward[head].append(tail)
         routes = []
         while onward[home]:
-            route, here = [], home
+            route: list[int] = []
+            here = home
             while onward[here]:
                 previous, here = here, onward[here].pop(0)
                 if not self.directed:

@@ -33,7 +33,7 @@ def obstacles(routing: Routing) -> list[Diagnostic]:
 
 
 def _named(routing: Routing, nodes: Bools) -> str:
-    return listing(f"`{routing.nodes[node]}`" for node in np.flatnonzero(nodes))
+    return listing(f"`{routing.nodes[node]}`" for node in np.flatnonzero(nodes).tolist())
 
 
 def _others(routing: Routing, nodes: Bools) -> str:

@@ -48,7 +48,7 @@ class Plans:
         for index, network in enumerate(self._master.networks):
             costs = self._master.program.cost[network.routing.columns]
             if _is_long_tour(network):
-                self._routes[index] = self._tour(index, costs, costs, 3)
+                self._routes[index] = self._tour(network, costs, costs, 5, None)
             elif network.size < _LONG_SEARCH:
                 self._routes[index] = self._quick_routes(network, costs)
             else:
@@ -63,12 +63,16 @@ class Plans:
         own_costs = np.array_equal(prices.costs, self._master.program.cost)
         for index, network in enumerate(self._master.networks):
             columns = network.routing.columns
-            costs = prices.costs[columns]
+            costs, known = prices.costs[columns], self._routes[index]
             if _is_long_tour(network):
-                effort = min(network.size // 4, 100)
-                self._routes[index] = self._tour(index, costs, prices.reduced[columns], effort)
+                # A tour that is cheap in reduced costs has the relaxation's overall shape.
+                flow = prices.point[columns]
+                guide = prices.reduced[columns] - 0.2 * (np.abs(costs) @ flow) / network.size * flow
+                shaped = self._tour(network, guide, guide, 10, None)
+                effort = min(network.size // 8, 50)
+                self._routes[index] = self._tour(network, costs, guide, effort, shaped or known)
             elif not own_costs:
-                self._routes[index] = self._quick_routes(network, costs) or self._routes[index]
+                self._routes[index] = self._quick_routes(network, costs) or known
         self._offer()
 
     def collect(self, seconds: float = 0.0) -> None:
@@ -91,10 +95,11 @@ class Plans:
         allowed = self._allowed(network)[links]
         return starting_routes(routing, costs[links], seconds, self._options, allowed)
 
-    def _tour(self, index: int, costs: Floats, closeness: Floats, effort: int) -> Routes | None:
+    def _tour(
+        self, network: Network, costs: Floats, closeness: Floats, effort: int, known: Routes | None
+    ) -> Routes | None:
         from scmdsl.routing.tour_search import short_tour
 
-        network, known = self._master.networks[index], self._routes[index]
         barred = np.where(self._allowed(network), 0.0, np.inf)
         if barred.all():
             return None

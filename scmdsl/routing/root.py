@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats, Ints, owners_of, starts_of
 from scmdsl.program import Rows
+from scmdsl.routing.capacity_cuts import distant_sets
 from scmdsl.routing.cuts import Cut, rows_of, weighted_sum
+from scmdsl.routing.feasibility import home_of
 from scmdsl.routing.master import Master, rows_on
 from scmdsl.routing.network import Network, on_columns
 from scmdsl.routing.separation import violated_cuts
@@ -19,20 +22,21 @@ from scmdsl.solve.highs import HighsModel
 
 _NEAREST = 6
 _IDLE_ROUNDS = 6
-# Cutting ends once this many rounds have closed less than this share of the gap.
-_TAIL_ROUNDS, _TAIL_SHARE = 10, 0.01
+_TAIL_ROUNDS = 10
 
 
 @dataclass(frozen=True)
 class Prices:
     """No plan that uses link c costs less than `bound + reduced[c]`, given `cuts` per network.
 
-    `costs` are the columns' costs with the user's own rows priced in.
+    `costs` are the columns' costs with the user's own rows priced in, and `point` is the
+    relaxation's optimum.
     """
 
     bound: float
     reduced: Floats
     costs: Floats
+    point: Floats
     cuts: list[list[Cut]]
 
 
@@ -44,15 +48,19 @@ class _Row:
     idle: int = 0
 
 
-def root_prices(standing: Standing) -> Prices | None:
-    """Raises the standing's bound. There are no prices if the relaxation has no optimum."""
+def root_prices(standing: Standing, tail: float = 0.01) -> Prices | None:
+    """Raises the standing's bound. There are no prices if the relaxation has no optimum.
+
+    Cutting ends once several rounds have closed less than the share `tail` of the gap, or after
+    a third of the time left.
+    """
     master, nearest = standing.master, _NEAREST
     while True:
         active = _candidates(master, nearest)
         if standing.point is not None:
             active |= standing.point != 0
         relaxation = _Relaxation(standing, active)
-        if relaxation.solve() != "infeasible":
+        if relaxation.solve(tail) != "infeasible":
             return relaxation.best
         if relaxation.active.all():
             standing.raise_bound(math.inf)
@@ -83,15 +91,20 @@ def _candidates(master: Master, nearest: int) -> Bools:
 
 class _Relaxation:
     def __init__(self, standing: Standing, active: Bools) -> None:
-        self.standing, self.master, self.active = standing, standing.master, active
+        self.standing, self.master, self.active = standing, standing.master.relaxation(), active
         self.best: Prices | None = None
         self.rows: list[_Row] = []
         program = self.master.on(active).program
-        self._model = HighsModel(through_pyomo(replace(program, integer=program.integer & False)))
+        self._model = HighsModel(through_pyomo(program))
         self._position = np.cumsum(active) - 1
         self._networks = self._active_networks()
         self._fixed_rows = len(program.rows)
         self._entry_rows = owners_of(np.diff(self.master.program.rows.starts))
+        for index, network in enumerate(self.master.networks):
+            routing = network.routing
+            distance = network.matrix(self.master.program.cost[routing.columns])[home_of(routing)]
+            sets = distant_sets(routing, distance)
+            self._add_cuts(index, [Cut.around(network.size, *each) for each in sets])
 
     def _active_networks(self) -> list[Network]:
         return [
@@ -99,42 +112,47 @@ class _Relaxation:
             for network in self.master.networks
         ]
 
-    def solve(self) -> str:
+    def solve(self, tail: float) -> str:
         standing, values, cutting = self.standing, [], True
         options = replace(standing.options, duals=True, progress=None)
+        cut_until = time.monotonic() + options.seconds_left / 3
         while True:
             solution = self._model.run(options)
             if solution.duals is None or solution.point is None or solution.objective is None:
                 return solution.status
-            reduced = self._price(solution.duals)
+            point = np.where(self.active, solution.point[self._position], 0.0)
+            reduced = self._price(solution.duals, point)
             values.append(solution.objective)
             entering = np.flatnonzero(~self.active & (reduced < -1e-7))
             if standing.settled or options.seconds_left <= 0:
                 return "optimal"
-            cutting = cutting and (len(entering) > 0 or not self._tailing(values))
+            cutting &= time.monotonic() < cut_until
+            cutting &= len(entering) > 0 or not self._tailing(values, tail)
             self._drop_idle(solution.duals[self._fixed_rows :])
             added = cutting and self._separate(solution.point)
             if len(entering):
                 most = 2 * sum(network.size for network in self._networks)
                 self._add_columns(entering[np.argsort(reduced[entering], kind="stable")[:most]])
             elif not added:
-                self._offer(solution.point)
+                self._offer(point)
                 return "optimal"
 
-    def _tailing(self, values: list[float]) -> bool:
+    def _tailing(self, values: list[float], tail: float) -> bool:
         if len(values) <= _TAIL_ROUNDS:
             return False
         gap = min(self.standing.value - values[-1], 0.02 * abs(values[-1]))
-        return values[-1] - values[-1 - _TAIL_ROUNDS] <= _TAIL_SHARE * gap + 1e-9
+        return values[-1] - values[-1 - _TAIL_ROUNDS] <= tail * gap + 1e-9
 
-    def _offer(self, local: Floats) -> None:
+    def _offer(self, point: Floats) -> None:
         """The relaxation's optimum may happen to be a plan."""
-        point = np.where(self.active, local[self._position], 0.0)
-        whole = np.where(self.master.program.integer, np.rint(point), point)
+        program = self.standing.master.program
+        if program.cones or program.smooth:
+            return
+        whole = np.where(program.integer, np.rint(point), point)
         if np.abs(point - whole).max() < 1e-9 and self.master.accepts(whole):
             self.standing.offer(whole, self.master.objective(whole))
 
-    def _price(self, duals: Floats) -> Floats:
+    def _price(self, duals: Floats, point: Floats) -> Floats:
         """Reduced costs of all columns, and from them a Lagrangian bound that needs no trust."""
         program, rows = self.master.program, self.master.program.rows
         by_row, by_cut = duals[: self._fixed_rows], np.maximum(duals[self._fixed_rows :], 0.0)
@@ -157,7 +175,7 @@ class _Relaxation:
         if bound > (self.best.bound if self.best else -math.inf) - 1e-9:
             users = rows.starts[self.master.user_rows]
             costs = program.cost - np.bincount(rows.columns[:users], charges[:users], program.size)
-            self.best = Prices(bound, reduced, costs, self.cuts_where(by_cut > 0))
+            self.best = Prices(bound, reduced, costs, point, self.cuts_where(by_cut > 0))
             self.standing.cuts = [list(cuts) for cuts in self.best.cuts]
             self.standing.raise_bound(bound)
         return reduced
@@ -185,12 +203,14 @@ class _Relaxation:
     def _separate(self, point: Floats) -> bool:
         before = len(self.rows)
         for index, network in enumerate(self._networks):
-            routing = network.routing
-            cuts = violated_cuts(network, point[routing.columns])
-            rows = [_Row(index, cut, cut.sparsest(routing)) for cut in cuts]
-            self._model.add_rows(rows_of([row.stated for row in rows], routing))
-            self.rows += rows
+            self._add_cuts(index, violated_cuts(network, point[network.routing.columns]))
         return len(self.rows) > before
+
+    def _add_cuts(self, index: int, cuts: list[Cut]) -> None:
+        routing = self._networks[index].routing
+        rows = [_Row(index, cut, cut.sparsest(routing)) for cut in cuts]
+        self._model.add_rows(rows_of([row.stated for row in rows], routing))
+        self.rows += rows
 
     def _add_columns(self, columns: Ints) -> None:
         program, columns = self.master.program, np.sort(columns)

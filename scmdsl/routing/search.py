@@ -65,11 +65,10 @@ def _search(standing: Standing, kept: Bools, outside: float) -> bool:
     if solution.status == "unbounded":
         standing.unbounded = True
         return False
-    if solution.point is not None and solution.objective is not None:
+    if solution.point is not None:
         point = np.zeros(len(kept))
         point[kept] = np.where(master.program.integer, np.rint(solution.point), solution.point)
-        linear = not master.program.objective_functions
-        standing.offer(point, standing.master.objective(point) if linear else solution.objective)
+        standing.offer(point, standing.master.objective(point))
     if solution.status == "infeasible":
         standing.raise_bound(outside)
     elif solution.bound is not None:

@@ -12,7 +12,7 @@ from scmdsl.routing.windows import late_path_cuts
 
 
 def violated_cuts(network: Network, flow: Floats, thorough: bool = True) -> list[Cut]:
-    """For a flow that meets the degree rows. A whole-numbered one has no cut only if it is a plan."""
+    """For a flow that meets the degree rows. A whole-numbered one without a cut is a plan."""
     routing, nodes = network.routing, network.size
     whole = bool(np.abs(flow - np.rint(flow)).max(initial=0.0) < 1e-5)
     if whole:

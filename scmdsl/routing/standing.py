@@ -11,12 +11,12 @@ from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic
 from scmdsl.routing.cuts import Cut
 from scmdsl.routing.master import Master
-from scmdsl.solve.outcome import Options, Solution, relative_gap
+from scmdsl.solve.outcome import Options, Solution, Status, relative_gap
 
 
 @dataclass
 class Standing:
-    """The master minimises; `sign` turns its values into the user's.
+    """Values are the master's, which minimises.
 
     An infinite bound proves that there is no plan. Per network, `cuts` holds the cuts that the
     root's bound rests on, and `found` those that the integer searches added.
@@ -24,7 +24,6 @@ class Standing:
 
     master: Master
     options: Options
-    sign: float
     point: Floats | None = None
     value: float = math.inf
     bound: float = -math.inf
@@ -93,7 +92,8 @@ class Standing:
             return self.options
 
         def progress(value: float | None, bound: float | None) -> None:
-            told(value and self.sign * value, bound and self.sign * bound)
+            factor = self.master.factor
+            told(value and factor * value, bound and factor * bound)
 
         return replace(self.options, progress=progress)
 
@@ -103,14 +103,14 @@ class Standing:
             self.options.progress(self._told(value), self._told(min(max(bound, self.bound), value)))
 
     def _told(self, value: float) -> float | None:
-        return self.sign * value + 0.0 if math.isfinite(value) else None
+        return value / self.master.factor + 0.0 if math.isfinite(value) else None
 
     def solution(self) -> Solution:
         """In the user's sense, but still on the master's columns."""
         notes = tuple(dict.fromkeys(self.notes))
         if self.unbounded or (self.point is None and self.settled):
-            status = "unbounded" if self.unbounded else "infeasible"
-            return Solution(status, self.solver, diagnostics=notes)  # type: ignore[arg-type]
+            status: Status = "unbounded" if self.unbounded else "infeasible"
+            return Solution(status, self.solver, diagnostics=notes)
         bound = self._told(min(self.bound, self.value))
         if self.point is None:
             return Solution("stopped", self.solver, bound=bound, diagnostics=notes)

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 Routes = list[list[int]]
 
 _FOREVER = 1 << 40
+# Rechecking every small improvement of a large plan would take longer than finding it.
+_REST_SECONDS = 0.1
 # The shares of a random load's own safety margin that are tried in its place.
 _MARGINS = (0.3, 0.45, 0.6, 0.8, 1.0)
 
@@ -60,6 +62,7 @@ class RouteSearch:
         self._routing = routing
         self._costs = costs
         self._best_cost = math.inf
+        self._margins = _MARGINS if routing.loads and routing.loads.needed else (0.0,)
         self._allowed = np.ones(len(costs), dtype=np.bool_) if allowed is None else allowed
         self._table = arc_table(routing)
         self._table[routing.tails[~self._allowed], routing.heads[~self._allowed]] = -1
@@ -73,19 +76,17 @@ class RouteSearch:
             return
         end = time.monotonic() + min(seconds, options.seconds_left)
         stall = patience * (50 + len(self._stops) ** 2 / 2)
-        margins = _MARGINS if routing.loads and routing.loads.needed else (0.0,)
         # PyVRP only knows a largest fleet, so a fleet with vehicles to spare is paid to use them.
         spare = fewest > vehicles_needed(countable_loads(routing), stops_of(routing))
-        for tried, margin in enumerate(margins):
-            share = (end - time.monotonic()) / (len(margins) - tried)
+        for tried, margin in enumerate(self._margins):
+            share = (end - time.monotonic()) / (len(self._margins) - tried)
             until = time.monotonic() + share
             for fill in (True,) if spare and fewest == most else (False, True):
                 if self.cancelled or options.seconds_left <= 0:
                     return
                 data = self._problem(margin, fewest if fill else most, fill)
-                if self._search(data, self._stopper(until, stall, options), options.seed) >= fewest:
-                    break
-                if fewest <= 1:
+                used = self._search(data, self._stopper(until, stall, options), options.seed)
+                if used >= fewest:
                     break
 
     def _stopper(self, end: float, stall: float, options: Options) -> Callable[[float], bool]:
@@ -105,11 +106,19 @@ class RouteSearch:
         from pyvrp.exceptions import PenaltyBoundWarning
         from pyvrp.search import OPERATORS, LocalSearch, compute_neighbours
 
-        offer = self._offer
+        offer, rest = self._offer, 0.0 if self._margins != (0.0,) else _REST_SECONDS
 
         class Listener(pyvrp.IteratedLocalSearchCallbacks):
+            waiting: pyvrp.Solution | None = None
+            due = 0.0
+
             def on_best(self, best: pyvrp.Solution) -> None:
-                offer(best)
+                self.waiting = best
+
+            def on_iteration(self, *_: object) -> None:
+                if self.waiting is not None and time.monotonic() >= self.due:
+                    offer(self.waiting)
+                    self.waiting, self.due = None, time.monotonic() + rest
 
         random = pyvrp.RandomNumberGenerator(seed=seed % 2**31)
         local = LocalSearch(data, random, compute_neighbours(data))
@@ -126,7 +135,9 @@ class RouteSearch:
         # Not `catch_warnings`, which is unsafe beside other threads.
         warnings.filterwarnings("ignore", category=PenaltyBoundWarning)
         search = pyvrp.IteratedLocalSearch(data, penalties, local, first, settings)
-        return search.run(stop, collect_stats=False).best.num_routes()  # type: ignore[arg-type]
+        best = search.run(stop, collect_stats=False).best  # type: ignore[arg-type]
+        offer(best)
+        return best.num_routes()
 
     def _offer(self, solution: pyvrp.Solution) -> None:
         if not solution.is_feasible():
@@ -153,7 +164,8 @@ class RouteSearch:
             vehicle["capacity"] = [int(_down(np.array([routing.loads.capacity]), scale)[0])]
             for client, load in zip(clients, _up(loads, scale).tolist(), strict=True):
                 client["delivery"] = [load]
-        durations = np.zeros((nodes, nodes), dtype=np.int64)
+        distances: Any = self._distances(fill)
+        durations: Any = np.zeros((nodes, nodes), dtype=np.int64)
         if (windows := routing.windows) is not None:
             legs = windows.travel + windows.service[routing.tails]
             scale = _scale(legs)
@@ -171,7 +183,7 @@ class RouteSearch:
             [pyvrp.Client(stop, **clients[stop]) for stop in self._stops.tolist()],
             [pyvrp.Depot(home)],
             [pyvrp.VehicleType(vehicles, **vehicle)],
-            [self._distances(fill)],
+            [distances],
             [durations],
         )
 
