@@ -47,9 +47,9 @@ class ConeCuts:
         form, linear = self.form, self.form.linear
         binary = linear.integer & (linear.lower >= 0) & (linear.upper <= 1)
         counts = np.diff(form.factor.starts)
-        others = sums(self.entry, 1.0 * ~binary[form.factor.columns], len(counts))
+        others = sums(self.entry, ~binary[form.factor.columns], len(counts))
         unfit = (others > 0) | (counts > 1) | ((counts == 1) & (form.offsets != 0))
-        return sums(form.cone_of, 1.0 * unfit, len(form.limits)) == 0
+        return np.equal(sums(form.cone_of, unfit, len(form.limits)), 0)
 
     def master(self) -> Program:
         form, count = self.form, len(self.limits)

@@ -22,6 +22,7 @@ from scmdsl.solve.points import (
     cleaned,
     magnitude,
     relaxed,
+    row_levels,
     row_violations,
     violation,
     with_integers_fixed,
@@ -30,7 +31,7 @@ from scmdsl.solve.points import (
 from scmdsl.solve.record import Record, with_grace
 
 # Cuts missed by less than this change nothing that a solver can see.
-NEGLIGIBLE = 1e-13
+NEGLIGIBLE = 1e-9
 # Cuts missed by more than this outline the function, and are worth their place in every search.
 COARSE = 1e-3
 MOST_STALLS = 3
@@ -97,7 +98,7 @@ class _Loop:
                 lifted = None
         cuts = Rows.join(found)
         misses = row_violations(cuts, point)
-        kept = np.flatnonzero(misses > NEGLIGIBLE)
+        kept = np.flatnonzero(misses * row_levels(cuts, point)[1] > NEGLIGIBLE)
         cuts = cuts.take(kept)
         self.pool = Rows.join([self.pool, cuts])
         self.valued = np.append(self.valued, misses[kept] > COARSE)
@@ -158,7 +159,7 @@ class _Loop:
         if lifted is None or not planned:
             return not is_plan and miss < 1e-6
         gap = relative_gap(objective_at(program, lifted), objective_at(program, point))
-        return gap <= (1e-15 if is_plan else 1e-5)
+        return gap <= (1e-13 if is_plan else 1e-5)
 
     def is_beaten(self, found: Solution) -> bool:
         record = self.record

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scmdsl.arrays import Floats
+from scmdsl.arrays import Bools, Floats
 from scmdsl.diagnostics import Diagnostic, warning
 from scmdsl.program import Program
 from scmdsl.solve import outer
@@ -26,8 +26,6 @@ from scmdsl.solve.unbounded import find_runaway
 
 # A limit this far out is meant as none, and is only shown to a solver if it turns out to matter.
 HUGE = 1e15
-# After this many integer programs, one search tree in SCIP is the better bet.
-OUTER_ROUNDS = 40
 
 
 def solve_program(program: Program, options: Options, inner: Solve | None = None) -> Solution:
@@ -78,7 +76,7 @@ def _solve_checked(program: Program, options: Options) -> Solution:
     return _solve_scaled(program, options)
 
 
-def is_crossed(lower: Floats, upper: Floats) -> np.typing.NDArray[np.bool_]:
+def is_crossed(lower: Floats, upper: Floats) -> Bools:
     """Where no number lies between the bounds, beyond rounding error."""
     with np.errstate(invalid="ignore"):
         crossed = lower - upper > 1e-12 * np.abs(upper)
@@ -170,7 +168,8 @@ def _solve_cones(record: Record) -> Solution:
         outer.approximate_outside(trial, 5)
         if record.offer_plan(trial.point):
             program = record.program = tightened(program, record.sign * record.best)
-    state = outer.approximate_outside(record, math.inf if options.solver else OUTER_ROUNDS)
+    rounds = math.inf if options.solver else outer.rounds_worth_trying(program)
+    state = outer.approximate_outside(record, rounds)
     if state == "infeasible":
         return Solution("infeasible", outer.NAME)
     if state == "unbounded" and find_runaway(program, options) is not None:

@@ -44,13 +44,13 @@ def run_scip(program: Program, options: Options, strict: bool, start: Floats | N
     if not curved or (np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):
         return model.run(options)
     # On an unbounded curved program SCIP either searches for ever, or calls 1e20 optimal.
-    found = model.run(within(options, PATIENCE_SECONDS))
+    found = model.run(options, PATIENCE_SECONDS)
     unfinished = found.status in ("feasible", "stopped") and not found.diagnostics
     suspect = _is_suspect(program, found) and options.seconds_left > 0
     if suspect and find_runaway(program, within(options, 10 * PATIENCE_SECONDS)) is not None:
         return Solution("unbounded", found.solver)
     if unfinished and found.bound is None and math.isinf(options.deadline):
-        found = model.run(within(options, 10 * PATIENCE_SECONDS))
+        found = model.run(options, 10 * PATIENCE_SECONDS)
         unfinished = found.status in ("feasible", "stopped")
         if unfinished and found.bound is None and options.seconds_left > 0:
             return _distrusted(found, "nothing limits how good a plan could be, so none is proven")

@@ -41,6 +41,38 @@ def _reals(values: Any, count: int) -> Floats:
     return np.array(np.broadcast_to(values, count), dtype=np.float64)
 
 
+class _Watch:
+    """What an integer search has told its listeners."""
+
+    def __init__(self, highs: Any) -> None:
+        self.highs = highs
+        self.stopping = False
+        self.plans: list[Floats] = []
+        self.objective: float | None = None
+        self.bound: float | None = None
+
+    def standing(self) -> tuple[float | None, float | None]:
+        return self.objective, self.bound
+
+    def stop(self) -> None:
+        self.stopping = True
+        # Presolve and the simplex method watch this, at no cost per iteration.
+        self.highs.setOptionValue("time_limit", 0.0)
+
+    def poll(self, event: Any) -> None:
+        self.bound = finite(event.data_out.mip_dual_bound)
+        event.interrupt(self.stopping)
+
+    def keep(self, event: Any) -> None:
+        self.plans = [*self.plans[-3:], np.array(event.data_out.mip_solution)]
+        self.objective = event.data_out.objective_function_value
+
+    def solution(self) -> Solution:
+        if not self.plans:
+            return Solution("stopped", NAME, bound=self.bound)
+        return Solution("feasible", NAME, self.plans[-1], self.objective, self.bound)
+
+
 class HighsModel:
     """The linear part of a program in HiGHS. After a change, `run` starts from the last basis."""
 
@@ -53,8 +85,7 @@ class HighsModel:
         self._maximize = program.maximize
         self._integer = np.array(program.integer, dtype=bool)
         self._start: Floats | None = None
-        self._stopping = False
-        self._standing: tuple[float | None, float | None] = (None, None)
+        self._watch = _Watch(self.highs)
         rows = program.rows
         self._admit(rows.values)
         sense = highspy.ObjSense.kMaximize if program.maximize else highspy.ObjSense.kMinimize
@@ -135,11 +166,10 @@ class HighsModel:
         kinds = ("mip", "primal", "dual")
         self.configure({f"{kind}_feasibility_tolerance": 1e-9 for kind in kinds})
 
-    def collect_plans(self, plans: list[Floats]) -> None:
-        """Has every improving plan of an integer search appended to the list."""
-        self.highs.cbMipImprovingSolution.subscribe(
-            lambda event: plans.append(np.array(event.data_out.mip_solution))
-        )
+    @property
+    def plans(self) -> list[Floats]:
+        """The last few improving plans of the last integer search, the best last."""
+        return self._watch.plans
 
     def run(self, options: Options) -> Solution:
         """The solver's own answer: integers are whole only to its tolerance."""
@@ -148,6 +178,8 @@ class HighsModel:
         if options.seconds_left <= 0:
             return Solution("stopped", NAME)
         state = self._search(options)
+        if state == "left":
+            return self._watch.solution()
         if state in ("kUnboundedOrInfeasible", "kUnbounded") and (
             self._integer.any() or state != "kUnbounded"
         ):
@@ -179,26 +211,20 @@ class HighsModel:
         if self._start is not None and whole:
             count = len(self._start)
             highs.setSolution(count, np.arange(count, dtype=np.int32), self._start)
-        self._start, self._stopping, self._standing = None, False, (None, None)
-        hooks = [highs.cbMipInterrupt] if whole else []
-        for hook in hooks:
-            hook.subscribe(self._on_search)
-        try:
-            run_watched(highs.run, self._stop, lambda: self._standing, options)
-        finally:
-            for hook in hooks:
-                hook.unsubscribe(self._on_search)
+        self._start, self._watch = None, _Watch(highs)
+        watch = self._watch
+        hooks = [(highs.cbMipInterrupt, watch.poll), (highs.cbMipImprovingSolution, watch.keep)]
+        hooks = hooks if whole else []
+        for hook, listener in hooks:
+            hook.subscribe(listener)
+        if not run_watched(highs.run, watch.stop, watch.standing, options, bool(whole)):
+            self.highs = type(highs)()
+            self.highs.passOptions(highs.getOptions())
+            self.highs.passModel(highs.getLp())
+            return "left"
+        for hook, listener in hooks:
+            hook.unsubscribe(listener)
         return str(highs.getModelStatus().name)
-
-    def _stop(self) -> None:
-        self._stopping = True
-        # Presolve and the simplex method watch this, at no cost per iteration.
-        self.highs.setOptionValue("time_limit", 0.0)
-
-    def _on_search(self, event: Any) -> None:
-        found = event.data_out
-        self._standing = finite(found.mip_primal_bound), finite(found.mip_dual_bound)
-        event.interrupt(self._stopping)
 
     def _solution(self, state: str, options: Options) -> Solution:
         if state in ("kInfeasible", "kUnbounded"):

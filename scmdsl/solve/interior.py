@@ -128,7 +128,7 @@ class _Problem:
     def _add_cones(self) -> None:
         """(t, y) for a norm, and (t + 1, t − 1, 2y) for a square, with y in units of its norm."""
         form, factor = self.form, self.form.factor
-        moving = sums(entry_rows(factor), 1.0 * self.free[factor.columns], len(factor)) > 0
+        moving = sums(entry_rows(factor), self.free[factor.columns], len(factor)) > 0
         self.kept = np.flatnonzero(moving | (form.entries(self.base) != 0))
         cone = form.cone_of[self.kept]
         heads = 1 + form.squared
@@ -168,7 +168,7 @@ class _Problem:
         return Suggestion(point, self._tangents(duals), accurate=state == "Solved"), point
 
     def _solver(self) -> Any:
-        import clarabel
+        import clarabel  # type: ignore[import-untyped, unused-ignore]
 
         linear, size = self.form.linear, int(self.free.sum())
         row, column, value = (np.concatenate(part) for part in zip(*self.parts, strict=True))

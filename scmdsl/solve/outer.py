@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from scmdsl.arrays import Floats
-from scmdsl.program import Rows
+from scmdsl.program import Program, Rows
 from scmdsl.solve.big_m import BIG, big_m, tightened
 from scmdsl.solve.cone_cuts import ConeCuts
 from scmdsl.solve.cone_form import cone_form
@@ -38,6 +38,17 @@ def approximate_outside(record: Record, most_rounds: float = math.inf) -> Status
     if search.root.unbounded:
         return "unbounded"
     return search.run(most_rounds)
+
+
+def rounds_worth_trying(program: Program) -> int:
+    """After this many integer programs, one search tree in SCIP is the better bet.
+
+    Outer approximation wins where fixing the integers leaves real columns to optimise.
+    """
+    form = cone_form(program)
+    if not program.integer[form.factor.columns].all() or not program.integer.any():
+        return 30
+    return 5 if ConeCuts(form, np.zeros(program.size)).on_binaries.all() else 1
 
 
 def polish_record(record: Record, point: Floats | None = None) -> None:
@@ -72,12 +83,12 @@ class _Search:
         if not self.whole or big_m(master) > BIG:
             self.master.tighten()
         self.seen: set[bytes] = set()
-        self.plans: list[Floats] = []
 
     def run(self, most_rounds: float) -> Status | None:
         record = self.record
         self.learn(self.root, is_plan=not self.whole)
-        state = self.solve_relaxation(ROOT_ROUNDS if self.whole else 10 * MOST_REPEATS)
+        rounds = ROOT_ROUNDS * (8 if self.cuts.on_binaries.any() else 1)
+        state = self.solve_relaxation(rounds if self.whole else 10 * MOST_REPEATS)
         if state == "optimal" and self.whole:
             state = self.solve_integers(most_rounds)
         return "infeasible" if state == "infeasible" and record.point is None else None
@@ -117,7 +128,6 @@ class _Search:
     def solve_integers(self, most_rounds: float) -> Status:
         record, rounds, repeats = self.record, 0, 0
         self.master.set_integer(np.flatnonzero(self.program.integer), True)
-        self.master.collect_plans(self.plans)
         exact = False
         while not record.proven and rounds < most_rounds and record.options.seconds_left > 0:
             rounds += 1
@@ -131,10 +141,9 @@ class _Search:
             if solution.point is None:
                 return solution.status
             fresh = self.explore(solution.point)
-            for plan in self.plans[-2:-5:-1]:
+            for plan in self.master.plans[-2::-1]:
                 if self.is_promising(plan):
                     self.explore(plan)
-            self.plans.clear()
             cut = len(self.separate(solution)) > 0
             record.report()
             if not fresh and exact:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scmdsl.arrays import Floats, Ints, owners_of, starts_of
+from scmdsl.arrays import Bools, Floats, Ints, owners_of, starts_of
 from scmdsl.program import Program, Rows
 from scmdsl.solve.functions import objective_at, value_of
 
@@ -18,7 +18,7 @@ def entry_rows(rows: Rows) -> Ints:
     return owners_of(np.diff(rows.starts))
 
 
-def sums(groups: Ints, values: Floats, count: int) -> Floats:
+def sums(groups: Ints, values: Floats | Bools, count: int) -> Floats:
     return np.bincount(groups, values, count).astype(np.float64)
 
 

@@ -109,7 +109,7 @@ class _Reader:
         lost = np.ones(len(emitted.rows), dtype=bool)
         lost[rows_kept] = False
         lost[list(changed)] = True
-        owners = np.zeros(0) if program.owners is None else program.owners[lost]
+        owners = rows_kept[:0] if program.owners is None else program.owners[lost]
         program = self.with_rows(program, rows_kept, sorted(changed), list(others.values()))
         return program, rows_kept, set(owners.tolist()) - {NO_OWNER}
 

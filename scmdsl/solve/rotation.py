@@ -66,7 +66,7 @@ class Rotation:
         entries = runs(self.starts[columns], self.counts[columns])
         move, touched = owners_of(self.counts[columns]), self.row_at[entries]
         missed = self._missed(touched, self.levels[touched] + steps[move] * self.value_at[entries])
-        alone = missed & (sums(move, 1.0 * missed, len(columns))[move] == 1)
+        alone = missed & (sums(move, missed, len(columns))[move] == 1)
         alone &= ~self.proven[touched] & (self.owners[touched] != NO_OWNER)
         # All are marked at once, or the walk would go deep where it could go wide.
         targets, first = np.unique(touched[alone], return_index=True)

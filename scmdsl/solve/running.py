@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import os
 import queue
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
@@ -14,6 +16,7 @@ from typing import Any, TextIO
 from scmdsl.solve.outcome import Options
 
 POLL_SECONDS = 0.1
+LEAVE_SECONDS = 1.5
 
 
 class _Silence:
@@ -110,8 +113,13 @@ def run_watched(
     stop: Callable[[], Any],
     standing: Callable[[], tuple[float | None, float | None]],
     options: Options,
-) -> None:
-    """Calls `solve`, reports `standing` as it goes, and calls `stop` once time is up."""
+    may_leave: bool = False,
+) -> bool:
+    """Calls `solve`, reports `standing` as it goes, and calls `stop` once time is up.
+
+    An integer search is deaf while it solves a long linear program. With `may_leave` it is then
+    left to stop by itself: the result is false, and its model must not be touched again.
+    """
     done = threading.Event()
     failures: list[BaseException] = []
 
@@ -127,17 +135,19 @@ def run_watched(
     with silenced():
         worker.put(job)
         try:
-            while not done.wait(POLL_SECONDS):
-                if options.seconds_left <= 0:
-                    stop()
+            while not done.wait(POLL_SECONDS) and options.seconds_left > 0:
                 if options.progress is not None:
                     with silenced(-1):
                         options.progress(*standing())
         finally:
-            # An exception on this thread must not leave the solver running on the other.
-            while not done.is_set():
+            # Also after an exception on this thread, the solver on the other must be stopped.
+            leave = time.monotonic() + (LEAVE_SECONDS if may_leave else math.inf)
+            while not done.is_set() and time.monotonic() < leave:
                 stop()
                 done.wait(POLL_SECONDS)
-            _idle.append(worker)
+            finished = done.is_set()
+            if finished:
+                _idle.append(worker)
     if failures:
         raise failures[0]
+    return finished

@@ -124,7 +124,7 @@ def _telling(program: Program) -> Bools:
     """The coefficients that say something of the units: neither noise nor a big M."""
     rows, row = program.rows, entry_rows(program.rows)
     real = ~program.integer[rows.columns]
-    mixed = sums(row, 1.0 * real, len(rows)) > 0
+    mixed = sums(row, real, len(rows)) > 0
     sizes = np.abs(rows.values) * (real | ~mixed[row])
     in_row = largest(row, sizes, len(rows))[row]
     in_column = largest(rows.columns, sizes, program.size)[rows.columns]

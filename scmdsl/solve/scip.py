@@ -19,6 +19,41 @@ NAME = "scip"
 INFINITY = 1e20
 
 
+class _Watch:
+    """The best plan and bound, copied on SCIP's thread so that another may read them."""
+
+    def __init__(self, scip: Any, variables: list[Any]) -> None:
+        from pyscipopt import SCIP_EVENTTYPE
+
+        self.variables = variables
+        self.plan: tuple[Floats, float] | None = None
+        self.bound: float | None = None
+        scip.attachEventHandlerCallback(self.keep, [SCIP_EVENTTYPE.BESTSOLFOUND], name="plans")
+        scip.attachEventHandlerCallback(
+            self.poll, [SCIP_EVENTTYPE.DUALBOUNDIMPROVED], name="bounds"
+        )
+
+    def keep(self, scip: Any, _event: Any) -> None:
+        self.plan = _best_plan(scip, self.variables)
+
+    def poll(self, scip: Any, _event: Any) -> None:
+        self.bound = _known(scip.getDualbound())
+
+    def standing(self) -> tuple[float | None, float | None]:
+        return None if self.plan is None else self.plan[1], self.bound
+
+    def solution(self) -> Solution:
+        if self.plan is None:
+            return Solution("stopped", NAME, bound=self.bound)
+        return Solution("feasible", NAME, *self.plan, self.bound)
+
+
+def _best_plan(scip: Any, variables: list[Any]) -> tuple[Floats, float]:
+    best = scip.getBestSol()
+    values = [scip.getSolVal(best, variable) for variable in variables]
+    return np.array(values), scip.getSolObjVal(best)
+
+
 class ScipModel:
     """`scip` is the model and `variables` its variables by column. Add handlers before `run`.
 
@@ -40,8 +75,8 @@ class ScipModel:
         unary = {name: getattr(pyscipopt, name) for name in UNARY}
         self._algebra = Algebra(self.variables, unary, sum, pow if names else _power)
         self._epigraph: Any = None
-        self._standing: list[float | None] = [None, None]
-        self._watching = False
+        self._watch: _Watch | None = None
+        self._left = False
         self.constraints: list[Any] = []
         self.add_rows(program.rows, program.row_functions)
         for k, cone in enumerate(program.cones):
@@ -134,28 +169,33 @@ class ScipModel:
         self.scip.setParam("numerics/epsilon", 1e-11)
         self.scip.setParam("numerics/sumepsilon", 1e-9)
 
-    def run(self, options: Options) -> Solution:
-        """The solver's own answer: integers are whole only to its tolerance."""
+    def run(self, options: Options, pause: float = math.inf) -> Solution:
+        """The solver's own answer: integers are whole only to its tolerance.
+
+        After `pause` seconds it returns what it has, and a later run goes on from there.
+        """
         if self._crossed:
             return Solution("infeasible", NAME)
-        if options.seconds_left <= 0:
+        if options.seconds_left <= 0 and not self._left:
             return Solution("stopped", NAME)
-        state = self._search(options)
+        state = "left" if self._left else self._search(options, pause)
+        if state == "left" and self._watch is not None:
+            return self._watch.solution()
         if state == "infeasible":
             return Solution("infeasible", NAME)
         if state in ("inforunbd", "unbounded"):
             return self._infeasible_or_unbounded(options)
         return self._solution(state)
 
-    def _search(self, options: Options) -> str:
+    def _search(self, options: Options, pause: float = math.inf, may_leave: bool = True) -> str:
         scip = self.scip
-        scip.setParam("limits/time", min(scip.getSolvingTime() + options.seconds_left, INFINITY))
+        seconds = min(options.seconds_left, pause)
+        scip.setParam("limits/time", min(scip.getSolvingTime() + seconds, INFINITY))
         scip.setParam("limits/gap", options.gap)
         scip.setParam("limits/absgap", options.gap)
         if scip.getStageName() == "PROBLEM":
             scip.setParam("randomization/randomseedshift", options.seed % 2**30)
-            if options.progress is not None and not self._watching:
-                self._watch()
+        watch = self._watch = self._watch or _Watch(scip, self.variables)
         failed = False
 
         def optimize() -> None:
@@ -168,28 +208,14 @@ class ScipModel:
                     raise
                 failed = True
 
-        standing = self._standing
-        run_watched(optimize, self._stop, lambda: (standing[0], standing[1]), options)
-        return "failed" if failed else str(scip.getStatus())
+        self._left = not run_watched(optimize, self._stop, watch.standing, options, may_leave)
+        return "left" if self._left else "failed" if failed else str(scip.getStatus())
 
     def _stop(self) -> None:
         if self.scip.getStageName() in ("PRESOLVING", "SOLVING"):
             self.scip.interruptSolve()
             # Heuristics that run a search of their own heed only the clock.
             self.scip.setParam("limits/time", 0.0)
-
-    def _watch(self) -> None:
-        from pyscipopt import SCIP_EVENTTYPE
-
-        standing = self._standing
-
-        def record(scip: Any, _event: Any) -> None:
-            best = scip.getSolObjVal(scip.getBestSol()) if scip.getNSols() else math.inf
-            standing[:] = _known(best), _known(scip.getDualbound())
-
-        events = [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
-        self.scip.attachEventHandlerCallback(record, events, name="progress")
-        self._watching = True
 
     def _solution(self, state: str) -> Solution:
         scip = self.scip
@@ -198,10 +224,8 @@ class ScipModel:
         bound = _known(scip.getDualbound()) if started else None
         if not started or not scip.getNSols():
             return Solution("stopped", NAME, bound=bound, diagnostics=notes)
-        best = scip.getBestSol()
-        point = np.array([scip.getSolVal(best, variable) for variable in self.variables])
         status: Status = "optimal" if state in ("optimal", "gaplimit") else "feasible"
-        return Solution(status, NAME, point, scip.getSolObjVal(best), bound, diagnostics=notes)
+        return Solution(status, NAME, *_best_plan(scip, self.variables), bound, diagnostics=notes)
 
     def _infeasible_or_unbounded(self, options: Options) -> Solution:
         """With no finite optimum, the program is unbounded exactly if it has a plan."""
@@ -211,7 +235,7 @@ class ScipModel:
         objective, sense = scip.getObjective(), scip.getObjectiveSense()
         offset = scip.getObjoffset()
         scip.setObjective(0.0, sense)
-        state = self._search(replace(options, progress=None))
+        state = self._search(replace(options, progress=None), may_leave=False)
         planned = scip.getNSols() > 0
         scip.freeTransform()
         scip.setObjective(objective + offset, sense)

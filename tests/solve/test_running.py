@@ -13,7 +13,7 @@ from tests.solve.programs import INF, call, market_split, warehouses, with_cone,
 HARD = {
     "linear": (market_split(), None),
     "scip": (market_split(), "scip"),
-    "cone": (with_cone(market_split(), np.eye(40), 0.01), None),
+    "cone": (with_cone(market_split(), np.ones((1, 42)), 0.01), None),
     "smooth": (replace(market_split(), objective_functions=[(1.0, call("exp", x(0)))]), None),
 }
 
@@ -25,7 +25,7 @@ def test_an_interrupt_returns_the_plan_so_far(kind, capfd):
 
     def progress(objective, bound):
         ticks.append(objective)
-        if objective is not None or (kind == "cone" and len(ticks) > 12):
+        if objective is not None or (kind == "cone" and len(ticks) > 14):
             options.interrupted.set()
 
     options = Options(solver, progress=progress)
