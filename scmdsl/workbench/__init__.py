@@ -1,0 +1,1 @@
+"""Tools around a solve: to explain, see, compare and stress a model."""

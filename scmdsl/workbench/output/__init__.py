@@ -1,0 +1,1 @@
+"""Results as files: JSON, workbooks, folders of CSVs and reports."""
