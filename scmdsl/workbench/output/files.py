@@ -17,7 +17,7 @@ Content: TypeAlias = bytes | Callable[[Path], None]
 
 def check_target(path: Path, inputs: Iterable[Path]) -> None:
     """Raises `ModelError` unless a file can be written at `path` without harm to `inputs`."""
-    with _explained(path):
+    with explained(path):
         refuse_input(path, inputs)
         real = Path(os.path.realpath(path))
         if real.exists() and not real.is_file():
@@ -31,7 +31,7 @@ def check_target(path: Path, inputs: Iterable[Path]) -> None:
 
 def check_folder(folder: Path) -> None:
     """Raises `ModelError` unless `folder` exists and takes new files."""
-    with _explained(folder):
+    with explained(folder):
         if not folder.is_dir():
             hint = "create the folder first, or choose another"
             raise error("bad-output", f"there is no folder `{folder}`", hint=hint)
@@ -61,12 +61,12 @@ def write_together(files: Mapping[Path, Content], inputs: Iterable[Path]) -> Non
     drafts: dict[Path, Path] = {}
     try:
         for path, content in files.items():
-            with _explained(path):
+            with explained(path):
                 real = Path(os.path.realpath(path))
                 drafts[path] = _draft(real.with_name(path.name))
                 _fill(drafts[path], content, like=real)
         for path, draft in drafts.items():
-            with _explained(path):
+            with explained(path):
                 os.replace(draft, os.path.realpath(path))
     finally:
         for draft in drafts.values():
@@ -92,7 +92,7 @@ def _fill(draft: Path, content: Content, like: Path) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as failure:
