@@ -125,8 +125,12 @@ class RouteSearch:
         for operator in OPERATORS:
             if operator.supports(data):
                 local.add_operator(operator(data))
-        limits = pyvrp.PenaltyParams(solutions_between_updates=50, min_penalty=1e-4)
-        penalties = pyvrp.PenaltyManager(([10.0] * data.num_load_dimensions, 10.0, 10.0), limits)
+        # Large instances do best when they stay feasible; small ones when they roam early.
+        pause, penalty = (500, 500.0) if len(self._stops) > 150 else (50, 10.0)
+        limits = pyvrp.PenaltyParams(solutions_between_updates=pause, min_penalty=1e-4)
+        penalties = pyvrp.PenaltyManager(
+            ([penalty] * data.num_load_dimensions, penalty, penalty), limits
+        )
         first = pyvrp.Solution.make_random(data, random)
         first = local(first, penalties.max_cost_evaluator(), exhaustive=True)
         offer(first)
