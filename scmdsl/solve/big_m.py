@@ -8,7 +8,7 @@ import numpy as np
 
 from scmdsl.arrays import Floats
 from scmdsl.program import Program, Rows
-from scmdsl.solve.points import entry_rows, largest, sums
+from scmdsl.solve.points import entry_rows, largest, magnitude, sums
 
 # An integer's coefficient this many times its row's others calls for tight tolerances.
 BIG = 1e5
@@ -28,7 +28,12 @@ def big_m(program: Program) -> float:
     return float(ratios[program.integer[rows.columns[used]]].max(initial=0.0))
 
 
-def tightened(program: Program, objective: float | None) -> Program:
+def capped(program: Program) -> Program:
+    """A program with moderate Ms. Its plans are true plans, but it may have lost the best."""
+    return tightened(program, None, max(1e6, 100 * min(magnitude(program), 1e10)))
+
+
+def tightened(program: Program, objective: float | None, cap: float = np.inf) -> Program:
     """A program with no new plans, and with every plan that is as good as `objective`."""
     lower, upper = _implied_bounds(program, objective)
     rows = program.rows
@@ -47,7 +52,7 @@ def tightened(program: Program, objective: float | None) -> Program:
     most = sums(row, others * np.where(others == 0, 0.0, ends), len(rows))[own]
     # The row is `others <= limit` with the switch one way, and slack with it the other way.
     limit = np.where(sign > 0, rows.upper, -rows.lower)[own] - np.maximum(values[heads], 0)
-    needed = 2 * np.maximum(most - limit, 0) + 1
+    needed = np.minimum(2 * np.maximum(most - limit, 0) + 1, cap)
     smaller = needed < np.abs(values[heads])
     heads, own, limit, needed = heads[smaller], own[smaller], limit[smaller], needed[smaller]
     new_values, low, high = rows.values.copy(), rows.lower.copy(), rows.upper.copy()

@@ -16,7 +16,7 @@ import numpy as np
 
 from scmdsl.arrays import Floats
 from scmdsl.program import Program
-from scmdsl.solve.big_m import BIG, EXTREME, big_m, tightened
+from scmdsl.solve.big_m import BIG, EXTREME, big_m, capped, tightened
 from scmdsl.solve.highs import HighsModel
 from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.outer import approximate_outside, polish_record
@@ -63,7 +63,7 @@ def _tamed(record: Record, attempt: Attempt) -> Program:
     program = tightened(record.program, None)
     if big_m(program) > EXTREME and record.point is None:
         options = replace(record.for_restriction(), gap=max(record.options.gap, 0.5))
-        point = attempt(program, options, True, None).point
+        point = attempt(capped(program), options, True, None).point
         repair(record, point)
         if point is not None and record.point is None:
             # Whatever leaked was a door that wanted to be open.
@@ -102,7 +102,12 @@ def repair(record: Record, point: Floats | None) -> None:
 
 
 def _repair_smooth(record: Record, point: Floats) -> None:
-    own = Record(record.program, record.options)
+    program = record.program
+    if math.isinf(violation(program, point)):
+        # A term such as x·log(x) has a limit at the bound, but no value on it.
+        inwards = 1.0 * (point == program.lower) - (point == program.upper)
+        point = point + 1e-12 * inwards * ~program.integer
+    own = Record(program, record.options)
     polish_record(own, None if own.offer_plan(point) else point)
     record.offer_plan(own.point, 2e-7)
 

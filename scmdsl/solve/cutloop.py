@@ -194,7 +194,10 @@ class _Loop:
             options = record.for_relaxation(gap)
             # Time is held back for the plan, which the master alone does not give.
             spare = min(0.1 * options.seconds_left, 5.0)
-            found = self.inner(master, replace(options, deadline=options.deadline - spare))
+            options = replace(options, deadline=options.deadline - spare)
+            found = self.inner(master, options)
+            record.note(found.diagnostics)
+            record.out_of_time = options.seconds_left <= 0
             solver = found.solver
             record.offer_bound(found.bound)
             if found.point is None:
@@ -207,6 +210,8 @@ class _Loop:
                 repeats = 1
             seen.add(key)
             self.solver = solver
+            if record.out_of_time:
+                break
         return found
 
     def settle(self, point: Floats) -> None:

@@ -11,7 +11,7 @@ from scmdsl.arrays import Bools, Floats
 from scmdsl.diagnostics import Diagnostic, warning
 from scmdsl.program import Program
 from scmdsl.solve import outer
-from scmdsl.solve.big_m import EXTREME, big_m, tightened
+from scmdsl.solve.big_m import EXTREME, big_m, capped, tightened
 from scmdsl.solve.certify import Attempt, certified
 from scmdsl.solve.cutloop import solve_with_cuts
 from scmdsl.solve.engines import run_highs, run_scip
@@ -164,7 +164,7 @@ def _solve_cones(record: Record) -> Solution:
     program, options = record.program, record.options
     if big_m(program) > EXTREME:
         # A first plan limits the flows, and so the big Ms, which the proof needs to be smaller.
-        trial = Record(program, replace(record.for_restriction(), gap=0.5))
+        trial = Record(capped(program), replace(record.for_restriction(), gap=0.5))
         outer.approximate_outside(trial, 5)
         if record.offer_plan(trial.point):
             program = record.program = tightened(program, record.sign * record.best)

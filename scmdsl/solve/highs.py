@@ -18,6 +18,8 @@ from scmdsl.solve.running import run_watched
 NAME = "highs"
 # HiGHS drops coefficients up to this size, and cannot be told to keep them.
 SMALLEST_COEFFICIENT = 1e-12
+# Its integer search can crash on coefficients of this size.
+LARGEST_WITH_INTEGERS = 1e15
 
 _SETTINGS = {
     "output_flag": False,
@@ -85,6 +87,7 @@ class HighsModel:
         self._maximize = program.maximize
         self._integer = np.array(program.integer, dtype=bool)
         self._start: Floats | None = None
+        self._largest = 0.0
         self._watch = _Watch(self.highs)
         rows = program.rows
         self._admit(rows.values)
@@ -103,6 +106,7 @@ class HighsModel:
     def _admit(self, values: Floats) -> None:
         # HiGHS also takes this setting for its rounding error, so it is lowered only if need be.
         sizes = np.abs(values)
+        self._largest = max(self._largest, float(sizes.max(initial=0.0)))
         if ((sizes <= 1e-9) & (sizes > SMALLEST_COEFFICIENT)).any():
             self.highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
 
@@ -177,6 +181,8 @@ class HighsModel:
             return self._without_columns(options)
         if options.seconds_left <= 0:
             return Solution("stopped", NAME)
+        if self._largest >= LARGEST_WITH_INTEGERS and self._integer.any():
+            raise numbers_refused("HiGHS")
         state = self._search(options)
         if state == "left":
             return self._watch.solution()
@@ -285,7 +291,7 @@ def numbers_refused(solver: str) -> ModelError:
     return error(
         "bad-numbers",
         f"{solver} cannot take the numbers in this model",
-        hint="look for coefficients that are infinite or huge, and choose units nearer to 1",
+        hint="replace huge constants by the smallest that will do, and choose units nearer to 1",
     )
 
 

@@ -42,6 +42,8 @@ class Record:
         self.point: Floats | None = None
         self.best = math.inf
         self.floor = -math.inf
+        # For a search that ends a little before the deadline, for want of time.
+        self.out_of_time = False
         self.notes: list[Diagnostic] = []
 
     def offer_plan(self, point: Floats | None, leeway: float = 0.0) -> bool:
@@ -96,7 +98,8 @@ class Record:
         return replace(self.options, progress=lambda *_: self.report())
 
     def solution(self, solver: str) -> Solution:
-        if not self.proven and self.options.seconds_left > 0 and not self.notes:
+        late = self.out_of_time or self.options.seconds_left <= 0.05
+        if not (self.proven or late or self.notes):
             self.notes.append(_not_proven(self.point is not None))
         bound = finite(self.sign * min(self.floor, self.best))
         if self.point is None:

@@ -52,7 +52,9 @@ class _Silence:
         nowhere = os.open(os.devnull, os.O_WRONLY)
         for descriptor, name in ((1, "stdout"), (2, "stderr")):
             with suppress(OSError):
-                copy = self._copies[descriptor] = os.dup(descriptor)
+                if descriptor not in self._copies:
+                    self._copies[descriptor] = os.dup(descriptor)
+                copy = os.dup2(descriptor, self._copies[descriptor], inheritable=False)
                 os.dup2(nowhere, descriptor)
                 stream = getattr(sys, name)
                 if stream is not None and stream is getattr(sys, f"__{name}__"):
@@ -69,10 +71,9 @@ class _Silence:
             name, stream, stand_in = self._swapped.pop()
             if getattr(sys, name) is stand_in:
                 setattr(sys, name, stream)
-        while self._copies:
-            descriptor, copy = self._copies.popitem()
+        # The copies stay open, for whoever took hold of a stand-in meanwhile.
+        for descriptor, copy in self._copies.items():
             os.dup2(copy, descriptor)
-            os.close(copy)
 
 
 _C_LIBRARY = ctypes.CDLL(None) if os.name == "posix" else None

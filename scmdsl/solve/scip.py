@@ -71,6 +71,10 @@ class ScipModel:
         self.scip.hideOutput()
         self.scip.setParam("misc/catchctrlc", False)
         self.scip.setParam("timing/clocktype", 2)
+        if program.smooth:
+            # These move a variable to a bound even where a logarithm has no value there.
+            self.scip.setParam("constraints/nonlinear/checkvarlocks", "d")
+            self.scip.setParam("misc/allowstrongdualreds", False)
         self.variables: list[Any] = self._add_variables(program)
         unary = {name: getattr(pyscipopt, name) for name in UNARY}
         self._algebra = Algebra(self.variables, unary, sum, pow if names else _power)

@@ -25,7 +25,7 @@ def is_wide(program: Program) -> bool:
 
 
 def _can_rest(program: Program) -> Bools:
-    return np.logical_and(program.lower == 0, program.upper >= 0)
+    return np.asarray((program.lower == 0) & (program.upper >= 0))
 
 
 def sift(program: Program, options: Options) -> Solution | None:

@@ -10,7 +10,7 @@ from scmdsl.arrays import Floats
 from scmdsl.program import Program
 from scmdsl.solve.functions import columns_in, objective_at
 from scmdsl.solve.highs import HighsModel
-from scmdsl.solve.outcome import Options
+from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.outer import approximate_outside, polish_record
 from scmdsl.solve.points import (
     boxed,
@@ -43,7 +43,15 @@ def _has_plan(program: Program, options: Options) -> bool:
     program = without_objective(program)
     if not (program.smooth or program.cones):
         return HighsModel(program).run(options).point is not None
-    return ScipModel(program).run(options).point is not None
+    return _roughly_best(program, options).point is not None
+
+
+def _roughly_best(program: Program, options: Options) -> Solution:
+    if not program.smooth:
+        record = Record(program, options)
+        if approximate_outside(record, 5) == "infeasible" or record.point is not None:
+            return record.solution("")
+    return ScipModel(program).run(options)
 
 
 def find_ray(program: Program, options: Options) -> Floats | None:
@@ -110,8 +118,8 @@ def _probe(program: Program, options: Options) -> Floats | None:
     sign = -1.0 if program.maximize else 1.0
     points: list[Floats] = []
     for radius in RADII:
-        model = ScipModel(boxed(program, min(radius * magnitude(program), radius * 1e6)))
-        found = model.run(replace(within(options, PROBE_SECONDS), gap=1e-3))
+        box = boxed(program, radius * min(magnitude(program), 1e6))
+        found = _roughly_best(box, replace(within(options, PROBE_SECONDS), gap=1e-3))
         if found.status == "unbounded" or sign * (found.objective or 0.0) < -1e19:
             return _largest_moves(program, points[-1] if points else None, found.point)
         if found.point is None:

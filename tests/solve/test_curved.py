@@ -148,3 +148,31 @@ def test_unbounded_nonlinear_programs_are_never_optimal(function, monkeypatch):
 def test_a_limit_that_is_only_approached_is_not_unbounded():
     program = program_of([0], lower=1, objective_functions=[(1.0, call("power", x(0), -1))])
     assert solved(program).objective == pytest.approx(0, abs=1e-6)
+
+
+@solvers
+def test_a_huge_m_beside_a_cone_changes_nothing(solver):
+    factor = np.hstack([np.zeros((9, 3)), np.eye(9)])
+    huge, modest = (with_cone(facilities(29, big=big), factor, 2.0) for big in (1e15, 200))
+    found = solved(huge, solver)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(solved(modest).objective))
+
+
+@pytest.mark.parametrize("term", [(1.0, call("log", x(0))), (-1.0, call("power", x(0), -1))])
+def test_a_pole_at_a_bound_is_no_optimum(term, monkeypatch):
+    monkeypatch.setattr("scmdsl.solve.engines.PATIENCE_SECONDS", 0.3)
+    found = solved(program_of([0], upper=1, objective_functions=[term]))
+    assert found.status in ("feasible", "unbounded") and found.bound is None
+
+
+def test_a_logarithm_in_a_row_may_be_held_down():
+    program = program_of(
+        [0], [[0]], high=-1, upper=1, row_functions={0: [(1.0, call("log", x(0)))]}
+    )
+    assert 0 < solved(program).point[0] <= 1 / math.e
+
+
+def test_a_term_with_a_limit_at_its_bound():
+    entropy = [(-1.0, call("product", x(0), call("log", x(0))))]
+    found = solved(program_of([1], upper=1, objective_functions=entropy))
+    assert (found.status, found.objective) == ("optimal", pytest.approx(0, abs=1e-7))

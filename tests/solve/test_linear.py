@@ -87,7 +87,7 @@ def test_empty_programs(solver):
 
 
 @both
-@given(seed=seeds, big=st.sampled_from([1e4, 1e7, 1e9, 1e12]))
+@given(seed=seeds, big=st.sampled_from([1e4, 1e7, 1e9, 1e12, 1e15, 1e30]))
 def test_nothing_leaks_through_a_big_m(solver, seed, big):
     program = facilities(seed, big=big)
     fixed, unit, need = program.cost[:3], program.cost[3:].reshape(3, 3), program.rows.lower[:3]
