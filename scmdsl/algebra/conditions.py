@@ -14,7 +14,7 @@ from scmdsl.algebra.atoms import WHOLE, Atom, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity, simplest, unpack
 from scmdsl.algebra.functions import Sign, Test, holds
-from scmdsl.algebra.operations import UNDEFINED, by_row, is_undefined
+from scmdsl.algebra.operations import UNDEFINED, by_row, is_undefined, largest
 from scmdsl.arrays import Floats, Ints, starts_of
 from scmdsl.diagnostics import Span
 
@@ -133,6 +133,8 @@ def choose(
             return first
         if all(not form.terms and math.isfinite(form.constant) for form in (first, second)):
             return test * (first.constant - second.constant) + second.constant
+        if (kink := _as_kink(atoms, test, first, second, span)) is not None:
+            return kink
         whole = WHOLE if atoms.is_whole(first) and atoms.is_whole(second) else 0
         return Form.of(atoms.intern(Atom("choice", forms), span, whole))
 
@@ -140,3 +142,19 @@ def choose(
         return np.where(np.isnan(test), np.nan, np.where(test != 0, first, second))
 
     return by_row([condition, then, otherwise], numeric, symbolic)
+
+
+def _as_kink(
+    atoms: Atoms, test: Form, then: Form, otherwise: Form, span: Span | None
+) -> Form | None:
+    """`if a > b then a else b` is a `max`, as its branches meet where the test changes."""
+    compound = atoms.compounds.get(test.atom) if test.atom is not None else None
+    if compound is None or compound.operator != "test":
+        return None
+    tested, jump = compound.arguments[0], then - otherwise
+    ratio = jump.ratio_to(tested) if cast(Test, compound.detail).sign in ("<", "<=") else None
+    if ratio is None or not math.isclose(jump.constant, ratio * tested.constant, rel_tol=1e-12):
+        return None
+    if ratio < 0:
+        return largest(atoms, [then, otherwise], span)
+    return -largest(atoms, [-then, -otherwise], span)

@@ -277,39 +277,48 @@ class Space:
         return bool(self._attached)
 
     def seen_from(self, leaves: Sequence[int]) -> Space:
-        """This space; or, if some of the leaves are attached, a view that follows their table."""
+        """This space; or, if some of the leaves are attached, a view that follows their tables."""
         self.check()
         touched = self._attached.keys() & map(self.source, leaves) if self._attached else set()
         if not touched:
             return self
-        if len(touched) > 1:
+        shared = {at: set(map(self.source, self._attached[at].values)) for at in sorted(touched)}
+        home = {source: at for at, sources in shared.items() for source in sources}
+        if len(home) < sum(map(len, shared.values())):
             raise error("no-joint-law", "this mixes decisions from different sets of scenarios")
-        (source,) = touched
-        table = self._attached[source]
-        shared = set(map(self.source, table.values))
-        missing = [k for k in leaves if k not in table.values and self.source(k) in shared]
-        key = frozenset((source, *missing))
+        missing: dict[int, list[int]] = {at: [] for at in shared}
+        for leaf in leaves:
+            at = home.get(self.source(leaf))
+            if at is not None and leaf not in self._attached[at].values:
+                missing[at].append(leaf)
+        key = frozenset((*touched, *(leaf for some in missing.values() for leaf in some)))
         if key not in self._views:
-            own = np.flatnonzero((self._sources == source) & (self.kinds == Kind.ATTACHED))
-            columns = table.values | {leaf: self._columns[leaf] for leaf in own.tolist()}
-            whole = Scenarios(columns, table.weights, table.sampled)
-            self._views[key] = self._over(attached.completed(self, whole, missing), source)
+            self._views[key] = self._over({at: self._whole(at, missing[at]) for at in shared})
         return self._views[key]
 
-    def _over(self, table: Scenarios, source: int) -> Space:
-        """A copy in which the table's leaves are observed together, with its weights."""
+    def _whole(self, source: int, missing: list[int]) -> Scenarios:
+        table = self._attached[source]
+        own = np.flatnonzero((self._sources == source) & (self.kinds == Kind.ATTACHED))
+        columns = table.values | {leaf: self._columns[leaf] for leaf in own.tolist()}
+        return attached.completed(self, Scenarios(columns, table.weights, table.sampled), missing)
+
+    def _over(self, tables: dict[int, Scenarios]) -> Space:
+        """A copy in which each table's leaves are observed together, with its weights."""
         view = copy.copy(self)
         view.kinds, view._sources = self.kinds.copy(), self._sources.copy()
         view.means, view.variances = self.means.copy(), self.variances.copy()
-        view._attached, view._views, view.sampled = {}, {}, table.sampled
+        view._attached, view._views = {}, {}
+        view.sampled = any(table.sampled for table in tables.values())
         view._laws, view._columns = self._laws.copy(), self._columns.copy()
-        possible = table.weights > 0
-        view._weights = self._weights | {source: table.weights[possible]}
-        for leaf, column in table.values.items():
-            law = view._laws[leaf] = Discrete(column, table.weights)
-            view.kinds[leaf], view._sources[leaf] = Kind.OBSERVED, source
-            view.means[leaf], view.variances[leaf] = law.mean, law.variance
-            view._columns[leaf] = column[possible]
+        view._weights = self._weights.copy()
+        for source, table in tables.items():
+            possible = table.weights > 0
+            view._weights[source] = table.weights[possible]
+            for leaf, column in table.values.items():
+                law = view._laws[leaf] = Discrete(column, table.weights)
+                view.kinds[leaf], view._sources[leaf] = Kind.OBSERVED, source
+                view.means[leaf], view.variances[leaf] = law.mean, law.variance
+                view._columns[leaf] = column[possible]
         first, second = self.links.ends
         inside = view.kinds == Kind.OBSERVED
         view.links = self.links.keep(~inside[first] & ~inside[second])

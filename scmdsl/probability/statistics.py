@@ -27,7 +27,7 @@ from scmdsl.probability.laws import Undetermined
 from scmdsl.probability.simulation import Estimate, draws, replicated, simulate
 from scmdsl.probability.space import Space
 
-__all__ = ["Estimate", "determined", "estimate", "extremes", "statistic"]
+__all__ = ["Estimate", "determined", "estimate", "extremes", "is_tight", "statistic"]
 
 _WITH_PARAMETER = frozenset({"Quantile", "CVaR", "Entropic"})
 
@@ -237,3 +237,8 @@ def extremes(
     """Bounds that hold for every distribution with the stated `Moments`; nothing is recorded."""
     found, _ = _Question(space, operator, arguments, span).answer()
     return found.low, found.high
+
+
+def is_tight(space: Space, operator: str, arguments: Sequence[Form]) -> bool:
+    """Whether some distribution comes as close as wished to each end of `extremes`."""
+    return _Question(space, operator, arguments, None).answer()[0].tight

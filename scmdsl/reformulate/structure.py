@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from fractions import Fraction
 from itertools import product as combinations
 from typing import cast
 
 from scmdsl.algebra import operations
-from scmdsl.algebra.atoms import COMPOUND, DECIDED, RANDOM, RECOURSE, WHOLE, Atoms
+from scmdsl.algebra.atoms import COMPOUND, DECIDED, RANDOM, RECOURSE, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import EXP, LOG, POWER, SQRT, Function
 
 _MOST_PIECES = 64
 _DEEPEST = 20
 _HIGHEST_DEGREE = 6
-_FINEST_STEP = 100_000
 
 
 def split_random(atoms: Atoms, form: Form) -> tuple[Form, Form]:
@@ -115,20 +113,6 @@ def pieces(atoms: Atoms, form: Form, depth: int = 0) -> list[Form] | None:
         if (count := count * len(options[-1])) > _MOST_PIECES:
             return None
     return [Form.total((rest, *choice)) for choice in combinations(*options)]
-
-
-def step_of(atoms: Atoms, form: Form) -> Fraction | None:
-    """The largest number that the form's terms always add up to a multiple of, if there is one."""
-    steps = []
-    for atom, weight in form.terms.items():
-        step = Fraction(weight).limit_denominator(_FINEST_STEP)
-        if not atoms.has(atom, WHOLE) or abs(step - weight) > 1e-13 * abs(weight):
-            return None
-        steps.append(step)
-    denominator = math.lcm(*(step.denominator for step in steps))
-    if not steps or denominator > _FINEST_STEP:
-        return None
-    return Fraction(math.gcd(*(int(step * denominator) for step in steps)), denominator)
 
 
 def one_direction(atoms: Atoms, atom: int) -> Form | None:

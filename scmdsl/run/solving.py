@@ -14,6 +14,7 @@ from scmdsl.diagnostics import Diagnostic, ModelError, note, warning
 from scmdsl.reformulate import reformulate
 from scmdsl.run import conflicts, duals, listings, optimising
 from scmdsl.run.compiling import Compilation, Stopwatch
+from scmdsl.run.cover import check_cover
 from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.replay import Plan, at_plan
 from scmdsl.solve.emit import PyomoModel, ReadBack
@@ -58,6 +59,7 @@ class _Run:
 
     def run(self, pyomo: PyomoModel | None) -> Solved:
         model, answer = self.model, self.answer
+        check_cover(self.compilation, self.options)
         read, solution = self._optimise(pyomo)
         answer.solver = solution.solver if model.variables else None
         answer.diagnostics += solution.diagnostics

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import AMBIGUOUS, Atoms
 from scmdsl.algebra.forms import Forms
@@ -31,8 +29,6 @@ from scmdsl.semantics.values import Family, Value
 from scmdsl.semantics.variables import bind_variable
 from scmdsl.syntax import nodes
 
-_FRAMES_PER_LEVEL = 30
-
 
 def bind(
     document: nodes.Document, inputs: Inputs, seed: int = 0, clock: Clock | None = None
@@ -53,7 +49,6 @@ def named(name: str, domain: Domain, value: Value) -> Value:
 
 class _Binder:
     def __init__(self, document: nodes.Document, inputs: Inputs, seed: int, clock: Clock) -> None:
-        sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * limits.NESTING))
         self.names = Names(document)
         space = Space(Atoms(), Ledger(), seed)
         self.evaluator = Evaluator(self.names, space, Statistics(space), define, clock)

@@ -7,6 +7,7 @@ from collections.abc import Container, Iterable
 
 from scmdsl.diagnostics import Diagnostic, ModelError, Span, error, nearest, warning
 from scmdsl.semantics.builtins import BUILTINS, unknown_builtin
+from scmdsl.semantics.habits import habit_in_call, unquoted_file
 from scmdsl.syntax import nodes
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
@@ -148,6 +149,8 @@ class Names:
             self._check_name(node, scope)
         elif isinstance(node, nodes.Call):
             self._check_call(node, scope)
+        elif habit := unquoted_file(node, self._everywhere):
+            self._report(habit)
         elif not isinstance(node, nodes.Number | nodes.Identifier):
             self._check_parts(node, scope)
 
@@ -160,6 +163,9 @@ class Names:
             BUILTINS[name].bind(node)
         except ModelError as failure:
             self._report(failure)
+        if habit := habit_in_call(node, {*scope, *self._everywhere}):
+            self._report(habit)
+            return
         outer, self._priced = self._priced, self._priced or name == "dual"
         if name == "dual" and not outer and not isinstance(self._statement, nodes.Definition):
             hint = "put it in a `report`"
@@ -205,7 +211,7 @@ class Names:
             return error("used-before-declared", f"`{name}` is not declared yet", node.span, hint)
         lines = {other: found.name.span.line for other, found in self._everywhere.items()}
         lines |= {other: span.line for other, span in scope.items()}
-        close = nearest(name, lines) if len(name) > 1 or name.swapcase() in lines else None
+        close = nearest(name, lines) if len(name) > 1 or name.lower() in lines else None
         if name in BUILTINS:
             hint = f"built-ins take round brackets: `{BUILTINS[name].signature}`"
         elif close:

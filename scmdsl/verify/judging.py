@@ -4,10 +4,12 @@ number.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, STATISTICS, WORST, Atom
 from scmdsl.algebra.form import Form
+from scmdsl.algebra.forms import Quantity, unpack
 from scmdsl.algebra.intervals import ANYTHING, Interval, Intervals
 from scmdsl.diagnostics import Span
 from scmdsl.probability.space import Space
@@ -32,8 +34,19 @@ class Judge(Statistics):
     def __init__(self, space: Space, keep: bool = False) -> None:
         super().__init__(space)
         self._keep = keep
+        # While this is a list, it collects the sizes of the sure amounts inside statistics.
+        self.sizes: list[float] | None = None
         self._errors: dict[int, float] = {}
         self._values: dict[int, float] = {}
+
+    def take(self, operator: str, arguments: Sequence[Quantity], span: Span | None) -> Quantity:
+        if self.sizes is not None:
+            atoms = self.space.atoms
+            for subject in unpack(arguments[0]):
+                kinks = [atoms.compounds[a] for a in subject.terms if atoms.operator(a) == "max"]
+                parts = [subject, *(part for kink in kinks for part in kink.arguments)]
+                self.sizes += [abs(part.constant) for part in parts]
+        return super().take(operator, arguments, span)
 
     def settle(self, operator: str, arguments: tuple[Form, ...], span: Span | None) -> Form:
         if not self._keep:

@@ -26,6 +26,8 @@ from scmdsl.syntax import nodes
 from scmdsl.verify import driving, outcomes
 from scmdsl.verify.judging import Judge
 
+_MOST_RETRIES = 2000
+
 
 @dataclass
 class Verdict:
@@ -167,9 +169,16 @@ class _Verifier:
     ) -> Floats:
         """The tolerance is relative to the terms too, so that it is the same on either side."""
         operands = node.body.operands if isinstance(node.body, nodes.Compare) else ()
-        terms = [term for side in operands if isinstance(side, nodes.Sum) for term in side.terms]
-        sizes = [self._size(evaluator.quantity(term, frame.take(rows))) for term in terms]
-        return np.asarray(np.max([np.zeros(len(rows)), *sizes], axis=0))
+        terms = [
+            t for side in operands for t in (side.terms if isinstance(side, nodes.Sum) else [side])
+        ]
+        largest = np.zeros(len(rows))
+        for place, row in enumerate(rows[:_MOST_RETRIES].tolist()):
+            self.judge.sizes, one = [], frame.take(np.array([row]))
+            sizes = [self._size(evaluator.quantity(term, one))[0] for term in terms]
+            largest[place] = max([0.0, *sizes, *self.judge.sizes])
+        self.judge.sizes = None
+        return largest
 
     def _highest(self, difference: Quantity, span: Span) -> Floats:
         difference = forms.simplest(difference)

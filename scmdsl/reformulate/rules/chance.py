@@ -14,12 +14,13 @@ from scmdsl.algebra.describe import describe_comparison, percent
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.reformulate import outcomes, recourse
+from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Row, Side
 from scmdsl.reformulate.rules import joint, scenario_chance, tables
 from scmdsl.reformulate.rules.events import Chance, Part, read_chance
 from scmdsl.reformulate.rules.logic import margin
 from scmdsl.reformulate.rules.quantiles import closed_form
-from scmdsl.reformulate.structure import holds_operator, step_of
+from scmdsl.reformulate.structure import holds_operator
 
 
 def chance_constraint(lowering: Lowering, row: Row) -> Quantity | None:

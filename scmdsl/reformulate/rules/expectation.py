@@ -9,7 +9,7 @@ from scmdsl.algebra.forms import unpack
 from scmdsl.algebra.functions import POWER
 from scmdsl.diagnostics import ModelError, Span, error
 from scmdsl.probability import moments
-from scmdsl.probability.statistics import extremes
+from scmdsl.probability.statistics import extremes, is_tight
 from scmdsl.reformulate import outcomes, recourse
 from scmdsl.reformulate.kinks import as_kinks
 from scmdsl.reformulate.lowering import Lowering, Side
@@ -104,7 +104,15 @@ def _worst_number(lowering: Lowering, atom: int, side: Side) -> Form:
         hint = "use `<=` or `>=`, or give the quantities a distribution"
         raise error("unsupported", f"{lowering.written(atom)} has no single value", span, hint)
     low, high = extremes(lowering.space, compound.operator, compound.arguments, span)
-    return Form(high if side is Side.ABOVE else low)
+    worst = Form(high if side is Side.ABOVE else low)
+    lowering.record(
+        "worst case of moments",
+        span,
+        lambda: lowering.show(worst),
+        "No distribution with these moments is worse for the model.",
+        "exact" if is_tight(lowering.space, compound.operator, compound.arguments) else "safe",
+    )
+    return worst
 
 
 def over_scenarios(lowering: Lowering, atom: int, side: Side) -> Form | None:

@@ -41,7 +41,7 @@ def independent(lowering: Lowering, chance: Chance, parts: list[Part]) -> Forms 
         else [None]
     )
     if not all(
-        law is not None and (law.discrete or law.log_concave or len(laws) == 1) for law in laws
+        law is not None and (law.discrete or law.log_concave_cdf or len(laws) == 1) for law in laws
     ):
         return None
     rows, costs = [], []

@@ -6,13 +6,14 @@ from typing import cast
 import numpy as np
 
 from scmdsl.algebra import operations
-from scmdsl.algebra.atoms import REAL
+from scmdsl.algebra.atoms import REAL, Atom
 from scmdsl.algebra.conditions import comparison
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import Test
-from scmdsl.diagnostics import error
+from scmdsl.diagnostics import ModelError, error
+from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Side
-from scmdsl.reformulate.structure import function_of, step_of
+from scmdsl.reformulate.structure import function_of
 
 # How far a real value must pass a threshold to count as beyond it; more than the plan's tolerance.
 STRICT = 4e-6
@@ -93,22 +94,40 @@ def junction(lowering: Lowering, atom: int, side: Side) -> Form:
 
 
 def choice(lowering: Lowering, atom: int, side: Side) -> Form:
-    """`if c then a else b` is b + c·(a − b), provided that both are always defined."""
+    """`if c then a else b` is b + c·(a − b); a term that may be undefined keeps an `if` of
+    its own.
+    """
     atoms, span = lowering.atoms, lowering.atoms.span(atom)
-    test, then, otherwise = atoms.compounds[atom].arguments
-    for inner in atoms.reachable([*then.terms, *otherwise.terms]):
-        if inner in atoms.compounds and _may_be_undefined(lowering, inner):
-            raise error(
-                "unsupported",
-                f"{lowering.written(inner)} may be undefined where its branch is not taken",
-                atoms.span(inner),
-                "keep it defined everywhere, as in `log(max(x, 1))`, or let the whole `if` depend "
-                "on one bounded integer expression",
-            )
-    if not all(math.isfinite(branch.constant) for branch in (then, otherwise)):
+    test, *branches = atoms.compounds[atom].arguments
+    if not all(math.isfinite(branch.constant) for branch in branches):
         hint = "use a finite value, or a constraint"
         raise error("unsupported", "a branch that a decision chooses is not finite", span, hint)
-    return otherwise + operations.times(atoms, test, then - otherwise, span)
+    kept, safe = [], []
+    for place, branch in enumerate(branches):
+        risky, rest = branch.split(lambda term: _risk_in(lowering, term) is not None)
+        safe.append(rest)
+        for term, weight in risky.terms.items():
+            pair = (Form.of(term), Form())[:: 1 - 2 * place]
+            guarded = atoms.intern(Atom("choice", (test, *pair)), span)
+            if guarded == atom:
+                raise _unguardable(lowering, cast(int, _risk_in(lowering, term)))
+            kept.append(Form.of(guarded, weight))
+    return Form.total([*kept, safe[1], operations.times(atoms, test, safe[0] - safe[1], span)])
+
+
+def _unguardable(lowering: Lowering, atom: int) -> ModelError:
+    return error(
+        "unsupported",
+        f"{lowering.written(atom)} may be undefined where its branch is not taken",
+        lowering.atoms.span(atom),
+        "keep it defined everywhere, as in `log(max(x, 1))`, or let it and the condition depend "
+        "on the same bounded integer expression",
+    )
+
+
+def _risk_in(lowering: Lowering, term: int) -> int | None:
+    inside = (atom for atom in lowering.atoms.reachable([term]) if atom in lowering.atoms.compounds)
+    return next((atom for atom in inside if _may_be_undefined(lowering, atom)), None)
 
 
 def _may_be_undefined(lowering: Lowering, atom: int) -> bool:

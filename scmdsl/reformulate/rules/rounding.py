@@ -6,9 +6,10 @@ from scmdsl.algebra import operations
 from scmdsl.algebra.atoms import COMPOUND, REAL
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import CEIL, FLOOR, MOD, ROUND
+from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules.tables import integer_base
-from scmdsl.reformulate.structure import function_of, step_of
+from scmdsl.reformulate.structure import function_of
 
 # How far short of the next whole number a real value must stop.
 _SHORT = 1e-4

@@ -17,8 +17,9 @@ from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.algebra.substitution import substitute
 from scmdsl.arrays import Bools, Floats, Ints
 from scmdsl.diagnostics import ModelError, Span, error, listing, note
+from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Side
-from scmdsl.reformulate.structure import function_of, holds_operator, one_direction, step_of
+from scmdsl.reformulate.structure import function_of, holds_operator, one_direction
 
 # A smooth term over more values than this is better left to SCIP.
 _SMALL = 2000

@@ -66,6 +66,8 @@ class Builtin:
                 raise self._wrong(f"is given `{name}` twice", argument, "remove one of them")
             if name not in self.required and name not in self.optional:
                 hint = suggestion(name, [*self.required, *self.optional], "arguments")
+                if self.name == "P":
+                    hint = f"compare with `==`: `{name} == {argument.value.span.text}`"
                 message = f"`{self.name}` has no argument `{name}`"
                 raise error("unknown-argument", message, argument.name.span, hint)
             bound[name] = argument.value

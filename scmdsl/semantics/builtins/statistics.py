@@ -41,6 +41,10 @@ def _conditional(call: Invocation, subject: Quantity, given: nodes.Expr) -> Quan
     ):
         hint = "report it after solving, or give the quantities a known distribution"
         raise site.fail("unsupported", "a conditional value has no worst case here", hint)
+    leaves = atoms.leaves([*forms.as_forms(subject).atoms, *forms.as_forms(event).atoms], AMBIGUOUS)
+    if not all(call.evaluator.space.law(leaf).known for leaf in leaves):
+        hint = "give the quantity a distribution, such as `Gamma(mean = …, sd = …)`"
+        raise site.fail("moments-only", "`Moments` alone do not settle a conditional value", hint)
     chance = site.numbers(_take(call, "E", event))
     if (chance <= 0).any():
         hint = "condition on something that has a chance above 0"
