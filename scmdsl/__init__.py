@@ -25,6 +25,11 @@ _HOMES = {
 }
 
 
+def load_ipython_extension(shell: object) -> None:
+    """`%load_ext scmdsl` adds the `%%scm` cell magic."""
+    import_module("scmdsl.cli.magic").register(shell)
+
+
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'scmdsl' has no attribute {name!r}")

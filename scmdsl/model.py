@@ -92,15 +92,26 @@ class Model:
         progress: Progress | None = None,
     ) -> Result:
         """`progress` is told the best objective and bound so far. Ctrl-C returns the best plan."""
+        return self._solve(
+            None, solver=solver, time_limit=time_limit, gap=gap, seed=seed, progress=progress
+        )
+
+    def _solve(self, inspect: Callable[[Inputs], object] | None, **settings: Any) -> Result:
+        """`inspect` sees every file that was read, and may refuse to go on to the solve."""
         from scmdsl.run.solving import Solved, solve_compilation, stopped_note
 
-        options = _options(solver, time_limit, gap, seed, progress)
+        options = _options(**settings)
         with catching_interrupts(options.interrupted):
             try:
-                compilation = self._compile(seed, Clock(options.deadline, options.interrupted))
+                compilation = self._compile(
+                    options.seed, Clock(options.deadline, options.interrupted)
+                )
             except OutOfTime:
                 notes = [stopped_note(options.interrupted.is_set())]
-                return Result(Solved(Answer("stopped", diagnostics=notes, seconds=self._seconds)))
+                stopped = Solved(Answer("stopped", diagnostics=notes, seconds=self._seconds))
+                return Result(stopped, (self._document, self._inputs))
+            if inspect is not None:
+                inspect(compilation.inputs)
             return Result(solve_compilation(compilation, options))
 
     def _compile(self, seed: int, clock: Clock) -> Compilation:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
 import unicodedata
+from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scmdsl.answer import Listing, Status
@@ -15,6 +18,8 @@ from scmdsl.present import document
 
 if TYPE_CHECKING:
     from scmdsl.run.solving import Solved
+    from scmdsl.semantics.inputs import Inputs
+    from scmdsl.syntax.nodes import Document
 
 
 class Result:
@@ -22,8 +27,13 @@ class Result:
     `result.values["ship"]`.
     """
 
-    def __init__(self, solved: Solved) -> None:
+    def __init__(self, solved: Solved, origin: tuple[Document, Inputs] | None = None) -> None:
         self._solved = solved
+        made = solved.compilation
+        self._origin = (made.model.document, made.inputs) if made else origin
+        self._working_folder = Path()  # the inputs' paths start here, wherever `save` is called
+        with suppress(OSError):
+            self._working_folder = Path.cwd()
         answer = solved.answer
         self.status: Status = answer.status
         self.guarantee: Guarantee | None = answer.guarantee
@@ -78,6 +88,22 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """That text as Python data."""
         return dict(json.loads(self.to_json()))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a `.json`, `.xlsx` or `.html` file, or a folder of CSV files, as `--out` does."""
+        from scmdsl.workbench.output.saving import save
+
+        save(self, path)
+
+    def _repr_html_(self) -> str:
+        from scmdsl.workbench.output.report import display
+
+        return display(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        from scmdsl.workbench.notebook import result_text
+
+        printer.text(result_text(self))
 
     def __repr__(self) -> str:
         return f"<scmdsl.Result {self.status}, objective {self.objective}>"

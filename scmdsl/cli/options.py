@@ -14,6 +14,10 @@ from scmdsl.syntax import parse_number
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL.scm")
+    add_replacements(parser)
+
+
+def add_replacements(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="replace a scalar param"
     )

@@ -81,7 +81,7 @@ def _inline(svg: str) -> str:
 
     def tidied(found: re.Match[str]) -> str:
         tag = re.sub(r"\s+", " ", found[0]).replace(f"'{_FONT}'", "inherit")
-        tag = re.sub(r'^<g id="[^"]*"', "<g", tag)
+        tag = re.sub(r'^<g id="[^"]*"', "<g", tag.replace('<g id="halo"', '<g class="halo"'))
         tag = re.sub(r'( id="|href="#|url\(#)', rf"\1f{own}", tag)
         return tag if "transform=" in tag else re.sub(r"(\d\.\d\d)\d+", r"\1", tag)
 

@@ -1,0 +1,46 @@
+"""`solve --out` and `Result.save`."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from scmdsl.diagnostics import ModelError, error
+from scmdsl.semantics.inputs import Inputs
+from scmdsl.syntax import nodes
+from scmdsl.workbench.output import tabulate
+from scmdsl.workbench.output.targets import Target, input_files, target
+
+if TYPE_CHECKING:
+    from scmdsl.result import Result
+
+
+def check_out(path: str | os.PathLike[str], document: nodes.Document, inputs: Inputs) -> Target:
+    """Refuses, before any solve, what can be known to fail."""
+    names = [
+        node.name.text
+        for node in document.statements
+        if isinstance(node, nodes.Variable)
+        or (isinstance(node, nodes.Definition) and node.kind == "report")
+    ]
+    return target(path, input_files(document, inputs), [tabulate.beside("summary", names), *names])
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    def html() -> str:
+        from scmdsl.workbench.output.report import report
+
+        return report(result)
+
+    read = input_files(*result._origin) if result._origin else []
+    checked = target(path, [result._working_folder / file for file in read])
+    try:
+        checked.write(
+            json=result.to_json, sheets=lambda: tabulate.sheets(result._solved.answer), html=html
+        )
+    except Exception as failure:  # as a `ModelError`, it does not cost the command its answer
+        if isinstance(failure, ModelError) or os.environ.get("SCMDSL_DEBUG"):
+            raise
+        message = f"`{path}` is not written: scmdsl itself failed ({type(failure).__name__})"
+        hint = "try another format, and please report this. SCMDSL_DEBUG=1 shows where"
+        raise error("internal-error", message, hint=hint) from failure
