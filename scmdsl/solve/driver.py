@@ -24,7 +24,8 @@ from scmdsl.solve.record import Record, with_grace
 from scmdsl.solve.scaling import scaling_for
 from scmdsl.solve.unbounded import find_runaway
 
-# A limit this far out is meant as none, and is only shown to a solver if it turns out to matter.
+# A limit this large, or far beyond the usual right side, is meant as none. It would spoil the
+# solver's arithmetic, so it is left out unless it turns out to matter.
 HUGE = 1e15
 
 
@@ -86,7 +87,11 @@ def is_crossed(lower: Floats, upper: Floats) -> Bools:
 def _without_huge_limits(program: Program) -> Program:
     rows = program.rows
     ends = [-program.lower, program.upper, -rows.lower, rows.upper]
-    huge = HUGE**2 if any(cone.squared for cone in program.cones) else HUGE
+    sides = np.abs(np.concatenate(ends[2:]))
+    sides = sides[(sides > 0) & (sides < np.inf)]
+    huge = float(np.clip(1e6 * np.median(sides), 1e10, HUGE)) if len(sides) else HUGE
+    if any(cone.squared for cone in program.cones):
+        huge **= 2
     if not any(((end >= huge) & (end < np.inf)).any() for end in ends):
         return program
     ends = [np.where(end >= huge, np.inf, end) for end in ends]

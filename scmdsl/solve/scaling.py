@@ -92,15 +92,21 @@ def scaling_for(program: Program) -> Scaling | None:
     if needed:
         columns, rows = _balance(program)
     weights = np.abs([weight for weight, _ in program.objective_functions])
-    costs = np.append(np.abs(program.cost * columns), weights)
-    costs = costs[costs > NOISE * costs.max(initial=0.0)]
-    goal = 1.0
-    if len(costs) and (costs.max() > LARGE or (costs.min() < 1e-4 and not len(weights))):
-        middle = np.sqrt(costs.min()) * np.sqrt(costs.max())
-        goal = float(np.exp2(np.round(np.log2(min(10 / middle, LARGE / costs.max())))))
-    elif len(costs) and costs.max() < SMALL:
-        goal = float(np.exp2(-np.round(np.log2(costs.max()))))
+    goal = _objective_factor(_sizes(program.cost * columns, weights), linear=not len(weights))
     return Scaling(columns, rows, goal) if needed or goal != 1 else None
+
+
+def _objective_factor(costs: Floats, linear: bool) -> float:
+    """Small costs are raised. Large ones are lowered only if no cost becomes small by it."""
+    if not len(costs):
+        return 1.0
+    most, factor = float(costs.max()), 1.0
+    least = float(costs[costs > NOISE * most].min())
+    if most > LARGE:
+        factor = min(100 / float(costs.min()), 1.0)
+    elif (least < 1e-4 and linear) or most < SMALL:
+        factor = min(1 / least, 1e6 / most if most < 1e6 else 1.0)
+    return float(np.exp2(np.round(np.log2(factor))))
 
 
 def _sizes(*arrays: Floats) -> Floats:

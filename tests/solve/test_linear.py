@@ -172,3 +172,14 @@ def test_solvers_that_cannot_be_used(solver, message, capfd, monkeypatch):
     with pytest.raises(ModelError, match=message):
         solved(program, solver)
     assert capfd.readouterr() == ("", "")
+
+
+@both
+@given(seed=seeds, penalty=st.sampled_from([1e9, 1e12, 1e16]), loose=st.sampled_from([1e11, 1e14]))
+def test_a_huge_penalty_or_a_loose_bound_hides_no_small_cost(solver, seed, penalty, loose):
+    program = facilities(seed, 4, 4)
+    dear, barred = program.cost.copy(), program.upper.copy()
+    dear[5], barred[5] = penalty, 0
+    best = solved(replace(program, upper=barred)).objective
+    found = solved(replace(program, cost=dear, upper=np.minimum(program.upper, loose)), solver)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(best))
