@@ -30,7 +30,7 @@ _FEW_STOPS, _SHORT_ROUTE, _NARROW_GAP = 35, 16, 0.015
 def solve_once(
     program: Program, options: Options, pricing: bool
 ) -> tuple[Solution, Standing | None]:
-    """Leaves separators aside. The standing is None if no search was needed."""
+    """For a program without separators. The standing is None if it is plainly infeasible."""
     notes = [found for each in program.routings for found in obstacles(usable(each, program))]
     narrow = program if notes else tightened(program)
     if notes or (narrow.lower > narrow.upper + 1e-9).any():

@@ -23,12 +23,11 @@ from scmdsl.routing.feasibility import (
     stops_of,
     vehicles_needed,
 )
+from scmdsl.routing.network import Routes
 from scmdsl.solve.outcome import Options
 
 if TYPE_CHECKING:
     import pyvrp
-
-Routes = list[list[int]]
 
 _FOREVER = 1 << 40
 # Rechecking every small improvement of a large plan would take longer than finding it.
