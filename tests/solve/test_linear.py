@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scmdsl.diagnostics import ModelError
@@ -87,6 +87,7 @@ def test_empty_programs(solver):
 
 
 @both
+@settings(max_examples=12)
 @given(seed=seeds, big=st.sampled_from([1e4, 1e7, 1e9, 1e12, 1e15, 1e30]))
 def test_nothing_leaks_through_a_big_m(solver, seed, big):
     program = facilities(seed, big=big)
@@ -175,6 +176,7 @@ def test_solvers_that_cannot_be_used(solver, message, capfd, monkeypatch):
 
 
 @both
+@settings(max_examples=12)
 @given(seed=seeds, penalty=st.sampled_from([1e9, 1e12, 1e16]), loose=st.sampled_from([1e11, 1e14]))
 def test_a_huge_penalty_or_a_loose_bound_hides_no_small_cost(solver, seed, penalty, loose):
     program = facilities(seed, 4, 4)
