@@ -78,6 +78,13 @@ class Model:
         duals.wanted(compilation)
         return compilation.model.evaluator.ledger.diagnostics
 
+    def explain(self, *, format: str = "text") -> str:
+        """The model as mathematics, then each reformulation, as `text`, `markdown` or `latex`."""
+        from scmdsl.workbench.explain import check_format, explain
+
+        check_format(format)
+        return explain(self._compile(0, Clock()), format)
+
     def compile(self, *, seed: int = 0) -> Compiled:
         """The deterministic program, to look at or edit in Pyomo before solving."""
         return Compiled(self._compile(_seed(seed), Clock()))

@@ -20,6 +20,7 @@ from scmdsl.diagnostics import ModelError, error, suggestion
 COMMANDS = {
     "solve": "solve a model, check the plan and show it",
     "check": "find a model's mistakes without solving it",
+    "explain": "show a model as mathematics, and what the compiler makes of it",
 }
 
 

@@ -176,11 +176,13 @@ class Lowering:
         became: Callable[[], str],
         why: str,
         guarantee: Guarantee = "exact",
+        details: Callable[[], dict[str, float | str]] = dict,
         **facts: float | str,
     ) -> None:
+        """`became` and `details`, which adds to the facts, are worked out for the first member."""
         self.guarantee = weakest(self.guarantee, guarantee)
         if not self.ledger.repeat(rule, span, guarantee):
-            self.ledger.record(Step(rule, span, became(), why, guarantee, facts))
+            self.ledger.record(Step(rule, span, became(), why, guarantee, facts | details()))
 
     def show(self, form: Form) -> str:
         return describe(self.atoms, form)

@@ -39,6 +39,9 @@ def routing(lowering: Lowering, rule: RouteRule, owner: int) -> Routing:
         ),
         "There are too many sets S to list, so each row is added when a plan breaks it. "
         "The last plan breaks none.",
+        variable=rule.variable,
+        kind="tour" if rule.depot is None else "routes" if rule.load is None else "loads",
+        windows=float(windows is not None),
     )
     return Routing(
         name=lowering.model.describe_owner(owner)[0],

@@ -95,6 +95,7 @@ def single(lowering: Lowering, chance: Chance, part: Part, level: float) -> Form
         lambda: describe_comparison(lowering.atoms, found, "<="),
         tail.why,
         tail.guarantee,
+        lambda: {"subject": lowering.show(part.form), **tail.details()},
         level=level,
         factor=tail.factor,
     )

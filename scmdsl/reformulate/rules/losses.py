@@ -163,6 +163,10 @@ def _critical(lowering: Lowering, loss: _Loss, under: float, over: float) -> Flo
         quantity=lowering.show(loss.subject),
         decision=decision,
         distribution=loss.law.describe(),
+        discrete=float(loss.law.discrete),
+        level=lowering.show(Form(loss.shift, {int(loss.function.arguments[0]): loss.scale})),
+        quantile=best,
+        best=(best - loss.shift) / loss.scale,
     )
     return np.array([best - 1e-4 * loss.law.sd, best + 1e-4 * loss.law.sd])
 

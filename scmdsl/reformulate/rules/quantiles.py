@@ -42,6 +42,7 @@ class Tail:
     has_ties: bool = False
     density: float = math.nan
     factor: float = math.nan
+    details: Callable[[], dict[str, float | str]] = dict
 
 
 def closed_form(
@@ -82,7 +83,24 @@ def closed_form(
         f"{measure.replace('Q', 'q')} decides.",
         has_ties=law is None or law.discrete or law.variance == 0,
         density=density,
+        details=lambda: _deciding_quantile(lowering, size, drawn, level),
     )
+
+
+def _deciding_quantile(
+    lowering: Lowering, size: Form, drawn: Form, level: float
+) -> dict[str, float | str]:
+    """For the explanation, where the quantity's coefficient has one sign and its law is known."""
+    low, high = lowering.ranges.declared.of(size)
+    drawn = drawn if low >= 0 else -drawn
+    law = None if low < 0 < high else law_of(lowering.space, drawn)
+    if law is None:
+        return {}
+    quantile = float(law.quantile(np.array([level]))[0])
+    found: dict[str, float | str] = {"drawn": lowering.show(drawn), "quantile": quantile}
+    if moments.is_normal(lowering.space, drawn.terms):
+        found.update(mean=float(law.mean), sd=float(law.sd))
+    return found
 
 
 def _scaled(

@@ -1,0 +1,116 @@
+"""The ledger's steps in the order of the source, and the program that they lead to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from scmdsl.diagnostics import Span, listing
+from scmdsl.ledger import Guarantee, Step
+from scmdsl.program import Program
+from scmdsl.run.compiling import Compilation
+from scmdsl.syntax import nodes
+from scmdsl.syntax.tokens import scan_line
+from scmdsl.workbench.explain.bellman import bellman
+from scmdsl.workbench.explain.derivations import derivation, in_signs
+from scmdsl.workbench.explain.page import Block, Heading, Paragraph
+from scmdsl.workbench.explain.scope import Scope
+
+_MEANINGS: dict[Guarantee, str] = {
+    "exact": "exact.",
+    "safe": "safe. What it promises holds, but a better plan or value may exist.",
+    "sampled": "sampled. It rests on random draws, and another seed gives another answer.",
+    "approximate": "approximate. It is not the model as written, and may err to either side.",
+}
+_LONGEST_QUOTE = 240
+
+
+def step_blocks(compilation: Compilation, scope: Scope) -> Iterator[Block]:
+    steps = sorted(compilation.model.evaluator.ledger.steps, key=_place)
+    yield Heading(2, "Reformulations")
+    if not steps:
+        yield Paragraph("None is needed: the model is taken as it is written.")
+    derived: set[str] = set()
+    for number, step in enumerate(steps, 1):
+        statement = _statement_at(scope.document, step.span)
+        yield Heading(
+            3, f"{number}. {step.rule[0].upper()}{step.rule[1:]}{_where(step, statement)}"
+        )
+        if step.span:
+            text = _written(step.span, statement)
+            yield Paragraph(
+                "", "Written:", text[:_LONGEST_QUOTE] + "…" * (len(text) > _LONGEST_QUOTE)
+            )
+        if step.count > 1:
+            yield Paragraph(f"This is done {step.count:,} times; the first is shown.")
+        yield from derivation(step)
+        if isinstance(statement, nodes.Policy) and statement.name.text not in derived:
+            derived.add(statement.name.text)
+            yield from bellman(statement, scope)
+        yield Paragraph(in_signs(step.why), "Why:")
+        yield Paragraph(_MEANINGS[step.guarantee], "Guarantee:")
+
+
+def _place(step: Step) -> tuple[float, int]:
+    return (step.span.line, step.span.column) if step.span else (float("inf"), 0)
+
+
+def _statement_at(document: nodes.Document, span: Span | None) -> nodes.Statement | None:
+    if span is None or span.source is not document.source:
+        return None
+    return next(
+        (s for s in document.statements if s.span.line <= span.line <= s.span.end_line), None
+    )
+
+
+def _where(step: Step, statement: nodes.Statement | None) -> str:
+    name = f" in {statement.name.text}" if isinstance(statement, nodes.Declaration) else ""
+    return f"{name} (line {step.span.line})" if step.span else ""
+
+
+def _written(span: Span, statement: nodes.Statement | None) -> str:
+    """Without the comments at the ends of its lines, and without a policy's body."""
+    lines = span.source.text.split("\n")[span.line - 1 : span.end_line]
+    if isinstance(statement, nodes.Policy) and span == statement.span:
+        return span.text.partition("{")[0].strip()
+    if not lines:
+        return ""
+    lines[-1] = lines[-1][: span.end_column - 1]
+    lines[0] = lines[0][span.column - 1 :]
+    for at, line in enumerate(lines):
+        for token in scan_line(line, 1, span.source)[-1:]:
+            lines[at] = line[: token.column - 1] if token.type == "COMMENT" else line
+    return " ".join(filter(None, (line.strip() for line in lines)))
+
+
+def result_blocks(compilation: Compilation) -> Iterator[Block]:
+    program, ledger = compilation.lowered.program, compilation.model.evaluator.ledger
+    yield Heading(2, "The result")
+    if program.size:
+        yield Paragraph(f"A {program.kind}, with {_size(program)}.")
+    else:
+        yield Paragraph("No program for a solver: every value is computed directly.")
+    if program.routings:
+        names = listing(f"`{routing.name}`" for routing in program.routings)
+        yield Paragraph(f"The constraints of {names} come on top, as the search needs them.")
+    if program.separators:
+        yield Paragraph("More constraints are generated while it is solved.")
+    yield Paragraph(_MEANINGS[ledger.guarantee], "Guarantee:")
+    for found in ledger.diagnostics:
+        place = f" (line {found.line})" if found.line else ""
+        yield Paragraph(f"{found.message}{place}.", f"{found.severity.capitalize()}:")
+
+
+def _size(program: Program) -> str:
+    binary = int((program.integer & (program.lower >= 0) & (program.upper <= 1)).sum())
+    kinds = {"binary": binary, "integer": int(program.integer.sum()) - binary}
+    whole = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
+    parts = [
+        _counted(program.size, "variable") + (f" ({whole})" if whole else ""),
+        _counted(len(program.rows), "constraint"),
+        _counted(len(program.rows.values), "non-zero"),
+    ]
+    return listing(parts + [_counted(len(program.cones), "cone")] * bool(program.cones))
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
