@@ -47,9 +47,9 @@ class Ledger:
             step.count += 1
         return step is not None
 
-    def say(self, diagnostic: Diagnostic) -> None:
-        """Keep a warning or note, once per code and place."""
-        key = (diagnostic.code, diagnostic.span or diagnostic.message)
+    def say(self, diagnostic: Diagnostic, about: str | None = None) -> None:
+        """Keep a warning or note, once per code and place, or per code and what it is `about`."""
+        key = (diagnostic.code, about or diagnostic.span or diagnostic.message)
         self._diagnostics.setdefault(key, diagnostic)
 
     @property

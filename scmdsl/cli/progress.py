@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import time
@@ -21,6 +22,8 @@ def live_progress() -> Iterator[Progress | None]:
         yield None
         return
     started, done = time.monotonic(), threading.Event()
+    # While a solver runs, standard error is shut to keep it quiet; this copy stays open.
+    terminal = os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding)
     best: list[float | None] = [None, None]
 
     def update(objective: float | None, bound: float | None) -> None:
@@ -32,7 +35,7 @@ def live_progress() -> Iterator[Progress | None]:
         from rich.console import Console
         from rich.live import Live
 
-        console = Console(file=sys.stderr, highlight=False)
+        console = Console(file=terminal, highlight=False)
         with Live(
             console=console,
             transient=True,
@@ -50,6 +53,7 @@ def live_progress() -> Iterator[Progress | None]:
     finally:
         done.set()
         painter.join()
+        terminal.close()
 
 
 def _line(seconds: float, objective: float | None, bound: float | None) -> str:

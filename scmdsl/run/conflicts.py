@@ -21,6 +21,8 @@ def explain(
     compilation: Compilation, program: Program, solution: Solution, options: Options, edited: bool
 ) -> tuple[list[str] | None, list[Diagnostic]]:
     names, notes = explain_failure(program, solution, options, optimise)
+    if any(found.severity == "note" for found in solution.diagnostics) and len(names or ()) == 1:
+        notes = [found for found in notes if found.code != "conflict"]  # the engine has said why
     if names is None or edited or not compilation.lowered.leaned_on_rows:
         return names, notes
     # A big-M or a table's range came from constraints, which may thus be part of the conflict.

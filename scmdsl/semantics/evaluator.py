@@ -132,7 +132,8 @@ class Evaluator:
         # No row needs it, but a declaration over it still has that many subscripts.
         if isinstance(node, nodes.Name) and node.text not in frame.names:
             return Sets.of(self.sets(node, Frame()).members, 0)
-        return Sets.of(Domain(self.texts, (np.zeros(0, dtype=np.int64),)), 0)
+        nothing = np.zeros(0, dtype=np.int64)
+        return Sets.ragged(Domain(self.texts, (nothing,)), nothing)
 
     def text(self, node: nodes.Expr, frame: Frame, purpose: str) -> str:
         """A text, in a frame of one row."""

@@ -140,3 +140,17 @@ def test_reports_may_filter_and_branch_on_the_plan():
 def test_a_conflict_includes_the_constraint_that_a_big_m_came_from():
     result = solve("var x >= 0\nvar y >= 0\ncap: x + y <= 4\nother: y <= 9\nfar: max(x, y) >= 5")
     assert result.conflict == ["cap", "far"]
+
+
+def test_everything_over_an_empty_set():
+    result = optimum("""
+        set S = {i for i in 1..3 if i > 5}
+        var x[S, 1..2] >= 0
+        demand D[S] ~ Normal(1, 1)
+        recourse y[S] >= 0
+        minimize cost: 1 + sum(x) + sum(D) + sum(y)
+        across[j in 1..2]: sum(x[*, j]) <= 1
+        serve[i in S]: P(x[i, 1] >= D[i]) >= 90%
+        report each[i in S] = x[i, 1]
+    """)
+    assert (result.objective, result.values) == (1, {"x": {}, "y": {}, "each": {}})

@@ -140,12 +140,15 @@ def _rule_out(lowering: Lowering, atom: int, base: Form, points: Floats, defined
             at = missing[np.isnan(found)][:1]
             arguments = _substitute(lowering, list(atoms.compounds[inner].arguments), base, at)
             raise called.complain(tuple(float(forms.constant_of(part)[0]) for part in arguments))
-    what = f"{lowering.written(atom)} is undefined where `{lowering.show(base)}` is"
+    records = [a for a in atoms.reachable([atom], DECIDED) if atoms.operator(a) == "late"]
+    culprit = records[0] if records else atom
+    what = f"{lowering.written(culprit)} is undefined where `{lowering.show(base)}` is"
     if not defined.any():
         reach = f"{number(points[0])}..{number(points[-1])}"
         raise error("undefined", f"{what} anywhere in its range, {reach}", span, "widen its bounds")
-    message = f"{what} {listing(map(number, missing))}, so that is ruled out"
-    lowering.ledger.say(note("ruled-out", message, span))
+    values = listing(map(number, missing), 20)
+    remark = note("ruled-out", f"{what} {values}, so that is ruled out", atoms.span(culprit))
+    lowering.ledger.say(remark, about=f"{lowering.show(base)}: {values}")
 
 
 def _by_secants(
