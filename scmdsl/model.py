@@ -67,6 +67,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<scmdsl.Model {self._document.source.name}>"
 
+    def _repr_markdown_(self) -> str:
+        from scmdsl.workbench.explain import model_markdown
+
+        return model_markdown(self._document, self._inputs)
+
     def check(self) -> list[Diagnostic]:
         """Does everything short of solving.
 

@@ -130,13 +130,13 @@ def along(axes: Axes, keys: Sequence[object]) -> list[float]:
 
 def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     """Below the axes, where it hides nothing."""
-    longest = max(width(text) for _, text in entries)
-    columns = max(int(12.5 * axes.figure.get_figwidth() / (longest + 6)), 1)
+    widths, room = [width(text) + 7 for _, text in entries], 14 * axes.figure.get_figwidth()
+    columns = len(entries) if sum(widths) <= room else max(int(room / max(widths)), 1)
     axes.figure.legend(
         [handle for handle, _ in entries],
         [text for _, text in entries],
         loc="outside lower center",
-        ncols=min(columns, len(entries)),
+        ncols=columns,
         handlelength=1.5,
         columnspacing=1.4,
     )

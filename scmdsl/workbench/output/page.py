@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scmdsl import __version__
@@ -107,7 +109,7 @@ def _templates() -> Environment:
     )
     environment.filters.update(
         kind=lambda part: type(part).__name__,
-        shown=lambda cell: "" if cell is None else shown(cell),
+        readable=readable,
         laid_out=_laid_out,
         highlighted=_highlighted,
         excerpt=_excerpt,
@@ -129,13 +131,38 @@ def _laid_out(part: Sheet | Table) -> dict[str, Any]:
         if kept < total:
             notes.append(f"The first {kept:,} of {total:,} {kind}; a workbook has them all.")
     textual = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, str)}
+    decimals = [_decimals(column) for column in zip_longest(*rows)]
     return {
         "name": sheet.name,
         "headings": headings,
-        "rows": rows,
+        "rows": [
+            [(c, _in_column(c, d)) for c, d in zip(row, decimals, strict=False)] for row in rows
+        ],
         "textual": textual,
         "caption": " ".join(notes),
     }
+
+
+def readable(cell: Cell) -> str:
+    """A value that stands alone."""
+    if cell is None or isinstance(cell, str) or not abs(cell) < 1e4:
+        return shown(cell)
+    return f"{cell + 0:,.6g}"
+
+
+def _decimals(column: Sequence[Cell]) -> int | None:
+    """For five digits of the largest number, if any needs them; None if sizes differ too much."""
+    sizes = [abs(c) for c in column if c and not isinstance(c, str) and math.isfinite(c)]
+    if not sizes or not 1e-4 < min(sizes) <= max(sizes) < min(1000 * min(sizes), 1e15):
+        return None
+    most = max(4 - math.floor(math.log10(max(sizes))), 2)
+    return next(d for d in range(most + 1) if all(round(c, d) == round(c, most) for c in sizes))
+
+
+def _in_column(cell: Cell, decimals: int | None) -> str:
+    if decimals is None or not cell or isinstance(cell, str):
+        return "" if cell is None else readable(cell)
+    return f"{cell:,.{decimals}f}"
 
 
 def _highlighted(code: Code) -> str:

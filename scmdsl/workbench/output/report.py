@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scmdsl.answer import Answer, Cell, Kind
-from scmdsl.present.text import shown
 from scmdsl.workbench.output import page, views
 from scmdsl.workbench.output.page import Code, Facts, Messages, Part, Section
 from scmdsl.workbench.output.pictures import pictures
@@ -71,7 +70,7 @@ def _sections(result: Result) -> list[Section]:
     said = Section("Diagnostics", [Messages(answer.diagnostics)] * bool(answer.diagnostics))
     urgent = any(found.severity != "note" for found in answer.diagnostics) or not answer.listings
     return [
-        Section("", [Facts(_verdict(answer))]),
+        Section("", [Facts(_verdict(answer, _objective_label(result)))]),
         Section("Conflict", [Sheet("", ["these cannot all hold"], conflict)] * bool(conflict)),
         *[said] * urgent,
         Section("At a glance", drawn.get("overview", ())),
@@ -87,11 +86,27 @@ def _sections(result: Result) -> list[Section]:
     ]
 
 
-def _verdict(answer: Answer) -> list[tuple[str, Cell]]:
+def _objective_label(result: Result) -> str:
+    """A risk or a worst case makes the objective more than the mean that the pictures show."""
+    name, made = result._solved.answer.objective_name or "objective", result._solved.compilation
+    if made is None or made.model.objective is None:
+        return name
+    model = made.model
+    used = model.evaluator.names.closure([name])
+    exposed = {ball.name for ball in model.balls}
+    exposed |= {each.name for each in model.variables if each.node.recourse and model.balls}
+    name += ", in the worst case" * bool(exposed & used)
+    return name + ", risk included" * (made.model.objective.risk is not None)
+
+
+def _verdict(answer: Answer, label: str) -> list[tuple[str, Cell]]:
     open_gap = answer.status != "optimal" or (answer.gap or 0) > 1e-5
     facts: list[tuple[str, Cell]] = [
-        (answer.objective_name or "objective", answer.objective),
-        ("95% interval", " to ".join(map(shown, answer.interval)) if answer.interval else None),
+        (label, answer.objective),
+        (
+            "95% interval",
+            " to ".join(map(page.readable, answer.interval)) if answer.interval else None,
+        ),
         ("bound", answer.bound if open_gap else None),
         ("gap", f"{100 * answer.gap:.3g}%" if open_gap and answer.gap is not None else None),
         ("guarantee", answer.guarantee),

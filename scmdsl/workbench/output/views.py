@@ -98,7 +98,7 @@ def _matrix(view: View) -> Table | None:
         return None
     found = {(m[down], m[across]): v for m, v in zip(view.members, view.values, strict=True)}
     rows = [[str(a), *(found.get((a, b)) for b in keys[across])] for a in keys[down]]
-    corner = " ╲ ".join(filter(None, (view.headings[down], view.headings[across])))
+    corner = view.headings[down] + f" ╲ {view.headings[across]}" * bool(view.headings[across])
     return Table(Sheet(view.name, [corner, *map(str, keys[across])], rows))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from scmdsl.diagnostics import ModelError
 from scmdsl.verify.verifier import off_the_record
-from scmdsl.workbench.output.page import Part
+from scmdsl.workbench.output.page import Figure, Part
 from scmdsl.workbench.output.pictures import flows, forecasts, outcomes, queues, routes, series
 from scmdsl.workbench.output.pictures.scene import Drawing, Scene
 from scmdsl.workbench.output.views import View
@@ -46,6 +46,8 @@ def pictures(solved: Solved, views: Sequence[View]) -> dict[str, list[Part]]:
     with off_the_record(scene.evaluator.space), np.errstate(all="ignore"):
         for section, find in _KINDS:
             found.setdefault(section, []).extend(_drawn(find(scene)))
+    # Wide ones first, so that the narrow ones pair up.
+    found["overview"].sort(key=lambda part: not (isinstance(part, Figure) and part.wide))
     return found
 
 

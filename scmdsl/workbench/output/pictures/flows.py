@@ -22,6 +22,8 @@ from scmdsl.workbench.output.views import View
 _MOST_ON_A_MAP = 1000
 _MOST_IN_A_DIAGRAM = 60
 _MOST_ARROWS = 80
+_BEND = 0.12
+_PLATE = {"boxstyle": "round, pad=0.2", "facecolor": "white", "edgecolor": "#cfd7df", "lw": 0.5}
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Flows:
     def largest(self, most: int) -> Flows:
         if len(self.amounts) <= most:
             return self
-        note = f"{self.note} The largest {most:,} of {len(self.amounts):,} flows are drawn."
+        note = f"{self.note} The largest {most:,} of {len(self.amounts):,} flows are drawn, and the rest left out."
         tails, heads, amounts = self.tails[:most], self.heads[:most], self.amounts[:most]
         return replace(self, tails=tails, heads=heads, amounts=amounts, note=note)
 
@@ -152,7 +154,7 @@ def _arrows(axes: drawing.Axes, flows: Flows, points: Floats) -> None:
     for tail, head, wide in zip(flows.tails, flows.heads, _widths(flows), strict=True):
         arrow = {
             "arrowstyle": f"simple, tail_width={wide}, head_width={wide + 6}, head_length=9",
-            "connectionstyle": "arc3, rad=0.12",
+            "connectionstyle": f"arc3, rad={_BEND}",
             "mutation_scale": 1,
             "shrinkA": 5,
             "shrinkB": 6,
@@ -172,8 +174,8 @@ def _ribbons(flows: Flows) -> Figure:
     pull = np.bincount(flows.heads, flows.amounts * flows.tails, size)
     sinks = sinks[np.argsort(pull[sinks] / totals[sinks], kind="stable")]
     rows = max(len(sources), len(sinks))
-    height, whole = max(3.0, 0.7 + 0.24 * rows), flows.amounts.sum()
-    gap = whole / (height / 0.17 - rows - 2)
+    height, whole = max(3.0, 0.7 + 0.21 * rows), flows.amounts.sum()
+    gap = whole / (height / 0.155 - rows - 2)
     tops = np.zeros(size)
     for column in (sources, sinks):
         ends = np.cumsum(totals[column] + gap)
@@ -187,20 +189,20 @@ def _ribbons(flows: Flows) -> Figure:
             top = filled[tail] + (filled[head] - filled[tail]) * x * x * (3 - 2 * x)
             axes.fill_between(x, top, top + amount, color=colours[tail], alpha=0.4, lw=0)
             filled[[tail, head]] += amount
-        for column, left, words, align in (
-            (sources, -0.03, -0.05, "right"),
-            (sinks, 1, 1.05, "left"),
+        for column, left, side in (
+            (sources, -0.03, axes),
+            (sinks, 1, axes.secondary_yaxis("right")),
         ):
             shades = [colours.get(node, GREY) for node in column]
             axes.bar(left, totals[column], 0.03, tops[column], align="edge", color=shades)
-            for node in column:
-                text = f"{label(flows.keys[node], 20)}: {rounded(totals[node])}"
-                axes.text(words, tops[node] + totals[node] / 2, text, ha=align, va="center")
-        axes.invert_yaxis()
-        axes.margins(0.01, 0.03)
-        axes.set_axis_off()
+            names = [f"{label(flows.keys[node], 20)} ({rounded(totals[node])})" for node in column]
+            side.set_yticks(tops[column] + totals[column] / 2, names)
+            side.spines[:].set_visible(False)
+        axes.set(xticks=[], xlim=(-0.03, 1.03))
+        axes.set_ylim((tops + totals).max() + gap / 2, tops.min() - gap / 2)
+        axes.grid(False)
         ends_named = f"From {flows.sides[0]} to {flows.sides[1]}. " * all(flows.sides)
-        caption = f"{ends_named}Width follows the amount drawn.{flows.note}"
+        caption = f"{ends_named}Width follows the amount.{flows.note}"
         return drawing.finished(axes, f"Flows of {flows.name}", caption)
 
 
@@ -215,14 +217,22 @@ def _network(flows: Flows) -> Figure:
         for (x, y), key in zip(points, flows.keys, strict=True):
             place = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
             axes.annotate(label(key, 16), (x, y), gid="halo", **place)
-        if len(tails) <= 20:
-            for tail, head, amount in zip(tails, heads, flows.amounts, strict=True):
-                x, y = (points[tail] + points[head]) / 2
-                axes.text(x, y, rounded(amount), color=BLUE, size=8, ha="center", gid="halo")
         axes.margins(0.12)
         axes.set_axis_off()
+        if len(tails) <= 20:
+            axes.figure.draw_without_rendering()
+            for tail, head, amount in zip(tails, heads, flows.amounts, strict=True):
+                place = {"ha": "center", "va": "center", "size": 8, "bbox": _PLATE}
+                axes.text(*_middle(axes, points[tail], points[head]), rounded(amount), **place)
         caption = f"{_scale(flows)} Not a map: the nodes have no coordinates.{flows.note}"
         return drawing.finished(axes, f"Flows of {flows.name}", caption)
+
+
+def _middle(axes: drawing.Axes, tail: Floats, head: Floats) -> Floats:
+    """Of a bent arrow."""
+    start, end = axes.transData.transform([tail, head])
+    aside = _BEND / 2 * (end - start)[::-1] * [1, -1]
+    return np.asarray(axes.transData.inverted().transform((start + end) / 2 + aside))
 
 
 def _layout(flows: Flows) -> Floats:

@@ -76,7 +76,7 @@ def outcomes(scene: Scene, subject: nodes.Expr) -> tuple[Floats, Floats, str] | 
         return None  # no joint law is known
     if not isinstance(values, np.ndarray) or not np.isfinite(values).all():
         return None
-    source = f"Exact, over {len(table):,} outcomes."
+    source = f"From its {len(table):,} outcomes, without sampling."
     if table.sampled:
         source = f"Estimated from {len(table):,} draws."
     if any(space.atoms.has(leaf, AMBIGUOUS) for leaf in leaves) or (

@@ -78,15 +78,15 @@ def name_points(axes: drawing.Axes, points: Floats, names: Sequence[object]) -> 
     boxes: list[tuple[float, float, float]] = []
     for point, (x, y), name in zip(points, spots, names, strict=True):
         text = drawing.label(name, 18)
-        wide = 4.6 * width(text) + 2
+        wide = 4.8 * width(text) + 2
         inward = -1 if x + wide > middle and wide > 20 else 1
         for side, lift in ((inward, 3), (inward, -10), (-inward, 3), (-inward, -10)):
-            left = x + 4 if side > 0 else x - 4 - wide
+            left = x + 5 if side > 0 else x - 5 - wide
             if not any(abs(y + lift - b) < 8 and a < left + wide and left < c for a, b, c in boxes):
                 boxes.append((left, y + lift, left + wide))
                 align = "left" if side > 0 else "right"
                 note = axes.annotate(
-                    text, point, (4 * side, lift), textcoords="offset points", ha=align, size=7.5
+                    text, point, (5 * side, lift), textcoords="offset points", ha=align, size=8
                 )
                 note.set(in_layout=False, zorder=6, gid="halo")
                 break

@@ -86,6 +86,7 @@ def _chart(
             entries.append((band, "5th to 95th percentile"))
         entries.append((axes.step(x, servers, where="mid", color=ORANGE, lw=1.4)[0], "servers"))
         axes.set(xlabel=periods.name or "period", ylabel="in the system", ylim=(0, None))
+        axes.locator_params(axis="y", integer=True)
         drawing.legend(axes, entries)
         caption = _CAPTIONS[kind] + f" The first {len(x)} of {len(keys):,}." * (len(x) < len(keys))
         return drawing.finished(axes, f"Queue length of {title}", caption)

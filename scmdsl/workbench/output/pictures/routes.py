@@ -56,7 +56,7 @@ def _map(name: str, rule: RouteRule, trips: Sequence[Trip], where: places.Places
             (line,) = axes.plot(*path.T, color=colour, lw=1.5 if len(keys) < 300 else 0.9, **dots)
             entries.append((line, f"route {number + 1}"))
             if len(trips) <= _MOST_LINES and len(path) > 1:
-                arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "mutation_scale": 15}
+                arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "mutation_scale": 21}
                 ends = path[0] + np.outer([0.6, 0.5], path[1] - path[0])
                 axes.annotate("", *ends, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
         entries = entries * (1 < len(trips) <= len(COLOURS))

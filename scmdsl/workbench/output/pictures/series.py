@@ -42,10 +42,11 @@ def _best(scene: Scene, view: View, numbers: Floats) -> Drawing | None:
             if ordered[axis] and len(keys[1 - axis]) <= len(COLOURS):
                 return partial(_lines, view, axis, keys, grid if axis else grid.T)
         return partial(_heat_map, view, keys, grid)
+    if view.listing.kind == "var" and np.isin(numbers, (0, 1)).all():
+        return None  # a chart of yes and no says nothing that the table does not
     if ordered == [True]:
         return partial(_profile, view, keys[0], numbers)
-    # Yes or no for each of a few members says nothing that its table does not.
-    return None if np.isin(numbers, (0, 1)).all() else partial(_bars, view, numbers)
+    return partial(_bars, view, numbers)
 
 
 def _is_ordered(scene: Scene, heading: str, keys: Sequence[Key]) -> bool:
@@ -132,6 +133,10 @@ def heat(
     bar = axes.figure.colorbar(image, format=lambda value, _: drawing.tick(value), aspect=25)
     bar.outline.set_visible(False)
     drawing.along(axes, [label(key) for key in columns])
+    if len(axes.get_xticks()) < len(columns) <= 25 and isinstance(columns[0], str):
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        axes.set_xticks(range(len(columns)), [label(key, 14) for key in columns], **slant)
+        axes.figure.set_figheight(axes.figure.get_figheight() + 0.5)
     step = -(-len(rows) // int(4 * axes.figure.get_figheight() - 1))
     axes.set_yticks(range(0, len(rows), step), [label(key, 18) for key in rows[::step]])
     axes.grid(False)
