@@ -54,7 +54,7 @@ def sides(evaluator: Evaluator, node: nodes.Constraint, frame: Frame) -> list[Si
             "members, as in `name[i in S if c]: …`"
         )
     elif isinstance(body, nodes.Call) and body.function.text == "P":
-        hint = "give it a level, as in `P(…) >= 95%`"
+        hint = "give it a level, after the closing bracket, as in `P(stock >= D) >= 95%`"
     else:
         hint = "compare it with something, using `<=`, `>=` or `==`; to name a value, use `let`"
     raise site.fail("not-a-constraint", f"{site.text} is not a constraint", hint)

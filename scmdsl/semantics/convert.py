@@ -254,6 +254,11 @@ def _describe(value: Value, text: str, wanted: str) -> tuple[str, str]:
         return "a distribution", f"declare `random X ~ {text}`, and use `X`"
     if isinstance(value, Objects):
         return "not a value", "it stands alone, after `~` or as a whole constraint"
+    if isinstance(value, Sets) and wanted == "a subscript":
+        return (
+            "a set",
+            f"name one member at a time: `sum(x[t] for t in {text})`, or `name[t in {text}]: …`",
+        )
     if isinstance(value, Sets):
         return "a set", f"run over it with `for i in {text}`, or take `count({text})`"
     if isinstance(value, Lists):

@@ -30,7 +30,9 @@ def define(evaluator: Evaluator, node: nodes.Declaration) -> Value:
         case nodes.Objective():
             return forms.simplest(evaluator.quantity(node.value, Frame()))
         case nodes.Policy():
-            raise error("not-built", "`policy` is not built yet", node.name.span)
+            from scmdsl.semantics.policy.record import define_policy
+
+            return define_policy(evaluator, node)
     assert isinstance(node, nodes.Definition)
     return _definition(evaluator, node)
 
@@ -54,6 +56,13 @@ def _definition(evaluator: Evaluator, node: nodes.Definition) -> Value:
     value = _settled(site, value, is_data=node.kind == "param")
     if node.index is None:
         return replace(value, name=name) if isinstance(value, Family) else value
+    if (
+        isinstance(node.value, nodes.SetOf)
+        and node.kind == "param"
+        and not evaluator.names_in(node.value)
+    ):
+        hint = f"one value per member goes in square brackets: `[{node.value.span.text[1:-1]}]`"
+        raise site.fail("wrong-kind", f"{site.text} is a set, not a list of values", hint)
     if isinstance(value, Family):
         raise site.mismatch(value, f"one value for each member of `{name}`")
     if (

@@ -214,9 +214,11 @@ class Names:
         close = nearest(name, lines) if len(name) > 1 or name.lower() in lines else None
         if name in BUILTINS:
             hint = f"built-ins take round brackets: `{BUILTINS[name].signature}`"
-        elif close:
+        elif close and not self._table_with_column(name):
             self.used.add(close)
             hint = f"did you mean `{close}` (line {lines[close]})?"
+        elif table := self._table_with_column(name):
+            hint = f"it is a column: write `{table}.{name}[i]`, or `i.{name}` for an `i in {table}`"
         elif name in _CONSTANT_HABITS:
             hint = _CONSTANT_HABITS[name]
         elif len(name) == 1 and name.islower():
@@ -230,6 +232,16 @@ class Names:
                 f"`i.{name}`"
             )
         return error("unknown-name", f"there is no `{name}`", node.span, hint)
+
+    def _table_with_column(self, name: str) -> str | None:
+        """Only inline tables are known this early."""
+        for table, node in self.declarations.items():
+            source = node.source if isinstance(node, nodes.TableDeclaration) else None
+            lines = source.lines if isinstance(source, nodes.InlineSource) else ()
+            header = next(filter(None, (line.partition("#")[0].strip() for line in lines)), "")
+            if name.casefold() in header.casefold().replace(",", " ").split():
+                return table
+        return None
 
     def _is_free(
         self, name: nodes.Identifier, scope: dict[str, Span], as_index: bool = False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from scmdsl.algebra.atoms import COMPOUND, RANDOM, RECOURSE
 from scmdsl.algebra.describe import number
 from scmdsl.algebra.forms import Forms
 from scmdsl.arrays import Ints
-from scmdsl.diagnostics import error, note, warning
+from scmdsl.diagnostics import ModelError, error, note, warning
 from scmdsl.probability.laws import Law
 from scmdsl.semantics import indexing
 from scmdsl.semantics.builtins.observations import Observations, Radius
@@ -40,7 +41,17 @@ def _objects(value: Value, size: int) -> list[object]:
 def bind_random(evaluator: Evaluator, node: nodes.Random, ambiguous: bool) -> tuple[Domain, Ints]:
     inner = indexing.expand(evaluator, node.index, Frame())
     domain, site = inner.domain, Site(evaluator, node.distribution, inner.frame)
-    laws = _objects(evaluator.value(node.distribution, inner.frame), len(domain))
+    try:
+        laws = _objects(evaluator.value(node.distribution, inner.frame), len(domain))
+    except ModelError as failure:
+        hint = (
+            "a distribution takes only data; declare the noise alone and build on it, as in "
+            "`random Noise ~ Normal(0, 10)` and `let D = 100 - 2 * price + Noise`"
+        )
+        raise ModelError(
+            replace(found, hint=hint) if found.code == "needs-data" else found
+            for found in failure.diagnostics
+        ) from None
     if not all(isinstance(law, Law | Observations) for law in laws):
         hint = "write one such as `Normal(100, 20)`; name a formula of random quantities with `let`"
         raise site.fail("wrong-kind", f"{site.text} is not a distribution", hint)

@@ -33,6 +33,9 @@ var q >= 0, <= 500
         ("param p = q", "needs-data", "let"),
         ("param p = D", "needs-data", "E(D)"),
         ("param p = [1, 2]", "wrong-kind", "p[1..2]"),
+        ("param p[T] = {1, 2, 3}", "wrong-kind", "[1, 2, 3]"),
+        ("c: sum(x[1..2]) <= 1", "wrong-kind", "for t in 1..2"),
+        ("random Y ~ Normal(9 - q, 1)", "needs-data", "Noise"),
         ("set S = [1, 2]", "wrong-kind", "{a, b}"),
         ("var y[3]", "wrong-kind", "1..3"),
         ("report r = q - D", "random-report", "E(q - D)"),
@@ -69,6 +72,10 @@ def test_one_run_reports_every_independent_mistake_and_no_echo():
         (3, "unknown-name"),
         (6, "outside-set"),
     ]
+
+
+def test_a_bare_column_name_is_traced_to_its_table():
+    assert "S.cost[i]" in mistake("nodes S {\\n name cost\\n A 1\\n}\\nreport r = cost[1]").hint
 
 
 def test_a_name_used_too_early():

@@ -187,6 +187,11 @@ def index_brackets(site: Site) -> ModelError | None:
     if site.keyword == "set" and site.token.text == "[":
         hint = "list the pairs instead: `set A = {(i, j) for i in N, j in M if …}`"
         return site.blame("indexed-set", "a set cannot have an index", hint)
+    if site.keyword in ("minimize", "maximize") and site.token.text == "[":
+        hint = "add the members up, as in `minimize cost: sum(x[i] for i in S)`"
+        return site.blame(
+            "indexed-objective", "an objective is one number, so it has no index", hint
+        )
     if site.keyword not in _INDEXED or site.token.text not in ("(", "{"):
         return None
     stop = site.past_bracket(site.at)
@@ -200,6 +205,11 @@ def trailing_index(site: Site) -> ModelError | None:
     at = site.at + (site.token.text == ",")
     if site[at].text not in ("for", "forall", "∀") or site.opener is not None:
         return None
+    if site.keyword in ("minimize", "maximize"):
+        hint = "put it inside the brackets of the sum, as in `sum(x[i] for i in S)`"
+        return site.blame(
+            "trailing-index", "an objective is one number, so it has no index", hint, at
+        )
     if site.keyword not in _INDEXED:
         return None
     name = 2 if site.keyword else 1
