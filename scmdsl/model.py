@@ -90,6 +90,25 @@ class Model:
         check_format(format)
         return explain(self._compile(0, Clock()), format)
 
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+        seed: int = 0,
+    ) -> list[Diagnostic]:
+        """Writes the program as `.lp`, `.mps` or `.nl`, and returns the warnings and notes.
+
+        Where solving generates constraints, it solves first, with these options.
+        """
+        from scmdsl.workbench.export import check_path, export
+
+        options = _options(solver, time_limit, gap, seed, None)
+        check_path(Path(path), ())
+        return export(self._compile(seed, Clock()), Path(path), options)
+
     def compile(self, *, seed: int = 0) -> Compiled:
         """The deterministic program, to look at or edit in Pyomo before solving."""
         return Compiled(self._compile(_seed(seed), Clock()))
@@ -163,6 +182,21 @@ class Compiled:
         options = _options(solver, time_limit, gap, seed, progress)
         with catching_interrupts(options.interrupted):
             return Result(solve_compilation(self._compilation, options, self._pyomo))
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+    ) -> list[Diagnostic]:
+        """As `Model.export`, with the edits made to `pyomo`."""
+        from scmdsl.workbench.export import export
+
+        seed = self._compilation.model.evaluator.space.seed
+        options = _options(solver, time_limit, gap, seed, None)
+        return export(self._compilation, Path(path), options, self._pyomo)
 
 
 def _seed(seed: int) -> int:

@@ -21,6 +21,9 @@ COMMANDS = {
     "solve": "solve a model, check the plan and show it",
     "check": "find a model's mistakes without solving it",
     "explain": "show a model as mathematics, and what the compiler makes of it",
+    "export": "write a model's program as an LP, MPS or NL file",
+    "fmt": "lay models out, and keep their comments and meaning",
+    "lsp": "serve an editor with diagnostics, hover, completion and definitions",
 }
 
 

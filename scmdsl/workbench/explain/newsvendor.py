@@ -1,4 +1,4 @@
-"""The critical ratio, derived with SymPy. Only our own symbols and the recorded numbers reach it."""
+"""The critical ratio, derived with SymPy. Only our own symbols and recorded numbers reach it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from scmdsl.workbench.explain.page import Block, Paragraph, display
 
 @cache
 def derive() -> tuple[Any, Any]:
-    """The slope of the expected cost, and the value of the distribution function F where it is 0."""
+    """The slope of the expected cost, and the distribution function F where that is 0."""
     import sympy
 
     under, over, chance = sympy.symbols("c_u c_o F", positive=True)
