@@ -19,18 +19,18 @@ from scmdsl.workbench.notebook import CellError
 
 def register(shell: Any) -> None:
     def scm(line: str, cell: str) -> None:
-        """Solves the cell as a model. `%%scm --help` lists the options."""
         try:
             _run(line, cell, shell.user_ns)
         except ModelError as failure:
             raise CellError(failure.diagnostics) from None
 
+    scm.__doc__ = _parser().format_help()  # for `%%scm?`
     shell.register_magic_function(scm, "cell")
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="%%%%scm", description="Solve the cell as a model.", allow_abbrev=False, add_help=False
+        prog="%%scm", description="Solve the cell as a model.", allow_abbrev=False, add_help=False
     )
     parser.add_argument("name", nargs="?", metavar="NAME", help="a variable to hold the result")
     options.add_replacements(parser)
@@ -82,7 +82,7 @@ def _arguments(line: str) -> argparse.Namespace:
     try:
         arguments = _parser().parse_args(words, argparse.Namespace(started=time.monotonic()))
     except ModelError as failure:
-        hint = "`%%scm --help` lists the options; the model starts on the next line"
+        hint = "`%%scm?` lists the options; the model starts on the next line"
         raise error("bad-option", failure.diagnostics[0].message, hint=hint) from None
     name = arguments.name
     if name is not None and (not name.isidentifier() or keyword.iskeyword(name)):

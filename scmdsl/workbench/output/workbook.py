@@ -19,6 +19,7 @@ from scmdsl.workbench.output.sheets import Sheet, UniqueNames
 
 ROWS_IN_A_SHEET = 1_048_576
 _COLUMNS_IN_A_SHEET = 16_384
+_ROWS_IN_MEMORY = 100_000
 _FORBIDDEN = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
 
 
@@ -35,7 +36,7 @@ def _write(sheets: Sequence[Sheet], draft: Path) -> None:
     from xlsxwriter import Workbook
 
     # Streaming keeps a scratch file open for each sheet, so it suits few long sheets only.
-    streamed = len(sheets) < 100 and sum(len(sheet.rows) for sheet in sheets) > 100_000
+    streamed = len(sheets) < 100 and sum(len(sheet.rows) for sheet in sheets) > _ROWS_IN_MEMORY
     content = io.BytesIO()
     options = {"constant_memory": streamed, "in_memory": not streamed}
     names = UniqueNames(62, "utf-16-le", taken=["History"])  # Excel keeps that one for itself

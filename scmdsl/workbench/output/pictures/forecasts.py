@@ -57,7 +57,7 @@ def _forecast(title: str, record: Forecast) -> Figure:
             "The bands include the backtest's bias."
         )
         caption += f" The last {known - first:,} of {known:,} rows are drawn." * bool(first)
-        return drawing.finished(axes, f"Forecast {title}", caption)
+        return drawing.finished(axes, f"Forecast and backtest of {title}", caption)
 
 
 def _keys(record: Forecast, first: int, horizon: int) -> list[object]:

@@ -74,7 +74,7 @@ class Scene:
                     value = self.value(nodes.Name(call.span, name))
                 elif call.span.text not in seen:
                     seen.add(call.span.text)
-                    name, value = f"{call.function.text}, line {call.span.line}", self.value(call)
+                    name, value = f"the call on line {call.span.line}", self.value(call)
                 else:
                     continue
                 domain = Domain(self.evaluator.texts, ())
