@@ -24,6 +24,7 @@ COMMANDS = {
     "export": "write a model's program as an LP, MPS or NL file",
     "fmt": "lay models out, and keep their comments and meaning",
     "lsp": "serve an editor with diagnostics, hover, completion and definitions",
+    "examples": "list, print or copy the worked models",
 }
 
 
