@@ -56,6 +56,47 @@ class Trip:
     starts: list[float] | None = None
 
 
+@dataclass(frozen=True)
+class PolicyRow:
+    """A state, its actions, and the chance of being in it when the policy is followed."""
+
+    states: Member
+    actions: Member
+    chance: float
+
+
+@dataclass(frozen=True)
+class PolicyLevels:
+    """An (s, S) rule: order `up_to` S when the state is `below` s."""
+
+    below: float
+    up_to: float
+
+
+@dataclass(frozen=True)
+class PolicyAnswer:
+    """`criterion` is `total`, `discounted` or `average`; the last two have no `periods`.
+
+    `table` and `visited` take a period's position (0 for `forever`), and list every state that has
+    an action, or those that can be reached. `expected` gives each numeric state's and action's
+    mean by period. `levels` is by period, with None for one without orders, if the whole table is
+    an (s, S) rule. If `is_sure`, each period has only one state.
+    """
+
+    value: float
+    maximize: bool
+    criterion: str
+    period: str
+    periods: list[Key]
+    states: tuple[str, ...]
+    actions: tuple[str, ...]
+    levels: list[PolicyLevels | None] | None
+    is_sure: bool
+    table: Callable[[int], list[PolicyRow]]
+    visited: Callable[[int], list[PolicyRow]]
+    expected: Callable[[], dict[str, list[float]]]
+
+
 @dataclass
 class Answer:
     """`interval` is a 95% interval for a sampled objective."""
@@ -70,6 +111,7 @@ class Answer:
     verified: bool = False
     listings: dict[str, Listing] = field(default_factory=dict)
     routes: dict[str, list[Trip]] = field(default_factory=dict)
+    policies: dict[str, PolicyAnswer] = field(default_factory=dict)
     scenarios: Callable[[], list[Scenario]] | None = None
     conflict: list[str] | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)

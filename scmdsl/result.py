@@ -43,6 +43,7 @@ class Result:
         self.interval: tuple[float, float] | None = answer.interval
         self.verified: bool = answer.verified
         self.routes: dict[str, list[list[Key]]] = document.routes(answer)
+        self.policies: dict[str, dict[str, Any]] = document.policies(answer)
         self.conflict: list[str] | None = answer.conflict
         self.diagnostics: list[Diagnostic] = answer.diagnostics
         self.solver: str | None = answer.solver

@@ -11,6 +11,7 @@ from typing import Any
 from scmdsl.answer import Answer, Listing, Scenario, Trip
 from scmdsl.arrays import Key
 from scmdsl.diagnostics import Diagnostic
+from scmdsl.present.policies import as_data as policy_data
 
 FORMAT = 1
 
@@ -32,6 +33,10 @@ def nested(listing: Listing) -> Any:
 
 def routes(answer: Answer) -> dict[str, list[list[Key]]]:
     return {name: [trip.stops for trip in trips] for name, trips in answer.routes.items()}
+
+
+def policies(answer: Answer) -> dict[str, dict[str, Any]]:
+    return {name: policy_data(policy) for name, policy in answer.policies.items()}
 
 
 def finite(value: Any) -> Any:
@@ -81,6 +86,7 @@ def as_data(answer: Answer) -> dict[str, Any]:
         "values": values(answer.listings.values()),
         "routes": routes(answer),
         "trips": {name: list(map(_trip, trips)) for name, trips in answer.routes.items()},
+        "policies": policies(answer),
         "scenarios": list(map(_scenario, answer.scenarios())) if answer.scenarios else [],
         "conflict": answer.conflict,
         "diagnostics": list(map(diagnostic, answer.diagnostics)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from scmdsl.answer import Answer, Cell, Listing, Scenario, Trip
+from scmdsl.present import policies
 from scmdsl.present.text import Styled, shown
 
 _MOST_ROWS = 40
@@ -26,6 +27,8 @@ def summary(answer: Answer) -> Styled:
     _section(out, "Decisions", decisions)
     for name, trips in answer.routes.items():
         _routes(out, name, trips)
+    for name, policy in answer.policies.items():
+        policies.section(out, name, policy)
     _section(out, "Recourse, on average", [each for each in listings if each.kind == "recourse"])
     if answer.scenarios:
         scenario_table(out, "Scenarios", answer.scenarios())

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from scmdsl.algebra.atoms import RECOURSE
-from scmdsl.answer import Answer, Listing
+from scmdsl.answer import Answer, Listing, PolicyAnswer
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic, ModelError, note, warning
 from scmdsl.reformulate import reformulate
@@ -19,6 +19,7 @@ from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.replay import Plan, at_plan
 from scmdsl.solve.emit import PyomoModel, ReadBack
 from scmdsl.solve.outcome import Options, Solution, relative_gap
+from scmdsl.syntax import nodes
 from scmdsl.verify import Verdict, verify
 from scmdsl.verify.fresh import out_of_sample
 
@@ -80,6 +81,7 @@ class _Run:
                     None if solution.duals is None else read.original_duals(solution.duals, rows)
                 )
                 evaluator = self._report(plan, prices)
+        answer.policies = _policies(model.evaluator)
         ledger = model.evaluator.ledger
         answer.guarantee = ledger.guarantee
         answer.diagnostics += ledger.diagnostics
@@ -244,6 +246,14 @@ class _Run:
                     for found in failure.at(node.span).diagnostics
                 ]
         return evaluator
+
+
+def _policies(evaluator: Evaluator) -> dict[str, PolicyAnswer]:
+    if not any(isinstance(node, nodes.Policy) for node in evaluator.names.declarations.values()):
+        return {}
+    from scmdsl.semantics.policy.answers import answer_of, policies_of
+
+    return {name: answer_of(policy) for name, policy in policies_of(evaluator).items()}
 
 
 def stopped_note(interrupted: bool) -> Diagnostic:

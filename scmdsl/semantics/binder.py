@@ -170,7 +170,7 @@ class _Binder:
             case nodes.Definition(name=name) | nodes.Policy(name=name):
                 if isinstance(statement, nodes.Definition) and statement.kind == "report":
                     self.model.reports.append(statement)
-                if name.text not in self.names.decided:
+                if name.text not in self.names.decided or isinstance(statement, nodes.Policy):
                     self.evaluator.lookup(name.text)
 
     def _objective(self, node: nodes.Objective) -> None:

@@ -1,0 +1,1 @@
+"""Dynamic programming on arrays. It knows nothing of the language, and always minimises."""
