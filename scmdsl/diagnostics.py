@@ -95,6 +95,11 @@ def error(
     return ModelError([Diagnostic("error", code, message, hint, span, related)])
 
 
+def overflow(span: Span | None) -> ModelError:
+    message = "the numbers here are too large or too small to compute with"
+    return error("bad-numbers", message, span, "choose units that bring them nearer to 1")
+
+
 def warning(
     code: str, message: str, span: Span | None = None, hint: str | None = None
 ) -> Diagnostic:

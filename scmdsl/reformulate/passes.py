@@ -13,7 +13,7 @@ from scmdsl.algebra.atoms import WORST
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms
 from scmdsl.arrays import Floats, Ints
-from scmdsl.diagnostics import Diagnostic, ModelError
+from scmdsl.diagnostics import Diagnostic, ModelError, overflow
 from scmdsl.ledger import Guarantee, Ledger
 from scmdsl.program import NO_OWNER, Program, Routing
 from scmdsl.reformulate import recourse, routes, scaling
@@ -72,9 +72,10 @@ def reformulate(
                     ]
                     routings += _routings(lowering, part, only)
                 lowering.settle()
-            except ModelError as failure:
-                statement = part or model.objective
-                errors += failure.at(statement.node.span if statement else None).diagnostics
+            except (ModelError, ArithmeticError) as failure:
+                span = statement.node.span if (statement := part or model.objective) else None
+                known = failure.at(span) if isinstance(failure, ModelError) else overflow(span)
+                errors += known.diagnostics
         if errors:
             raise ModelError(
                 [*sorted(dict.fromkeys(errors), key=lambda d: d.line or 0), *ledger.diagnostics]

@@ -63,9 +63,9 @@ def expand(lowering: Lowering, batch: Batch) -> Batch:
 def stages(lowering: Lowering) -> Stages:
     found = lowering.shared(Stages)
     if not found.planned:
-        found.planned = True
         for decisions, leaves in _independent_parts(lowering):
             _add_stage(lowering, found, decisions, leaves)
+        found.planned = True
     return found
 
 

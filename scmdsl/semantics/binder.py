@@ -11,7 +11,7 @@ from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import AMBIGUOUS, Atoms
 from scmdsl.algebra.forms import Forms
 from scmdsl.clock import Clock
-from scmdsl.diagnostics import Diagnostic, ModelError, error
+from scmdsl.diagnostics import Diagnostic, ModelError, error, overflow
 from scmdsl.ledger import Ledger
 from scmdsl.probability.space import Space
 from scmdsl.semantics import constraints, indexing, randomness
@@ -93,9 +93,10 @@ class _Binder:
         self.evaluator.clock.check()
         try:
             yield
-        except ModelError as failure:
+        except (ModelError, ArithmeticError) as failure:
             span = statement.span if statement else None
-            for found in failure.at(span).diagnostics:
+            known = failure.at(span) if isinstance(failure, ModelError) else overflow(span)
+            for found in known.diagnostics:
                 in_model = found.span and found.span.source is self.model.document.source
                 line = found.line if in_model else span.line if span else 0
                 self.errors.append((line or 0, found))

@@ -13,7 +13,7 @@ from scmdsl.algebra.atoms import Atoms
 from scmdsl.algebra.forms import Quantity
 from scmdsl.arrays import Floats, Ints
 from scmdsl.clock import Clock
-from scmdsl.diagnostics import ModelError, Span, error
+from scmdsl.diagnostics import ModelError, Span, error, overflow
 from scmdsl.ledger import Ledger
 from scmdsl.probability.space import Space
 from scmdsl.semantics import access, arithmetic, logic, ranges, values
@@ -97,6 +97,8 @@ class Evaluator:
             return evaluate(self, node, frame)
         except ModelError as failure:
             raise failure.at(node.span) from None
+        except ArithmeticError:
+            raise overflow(node.span) from None
 
     def _shared_rows(self, node: nodes.Expr, frame: Frame) -> tuple[Ints, Ints] | None:
         """One row for each combination of the indices used, and which of them each row takes."""

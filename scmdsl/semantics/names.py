@@ -191,9 +191,7 @@ class Names:
             self._report(
                 error("wrong-kind", f"`{name}` is a constraint, not a value", node.span, hint)
             )
-        elif name in self.declarations or (
-            isinstance(own, nodes.Definition) and own.name.text == name and own.index is not None
-        ):
+        elif name in self.declarations or _is_recursion(own, node):
             self._current.add(name)
         elif name in CONSTANTS:
             self._constants.add(id(node))
@@ -269,3 +267,11 @@ class Names:
             if found.line == failure.diagnostics[0].line
         }
         self.diagnostics += [d for d in failure.diagnostics if (d.code, d.message) not in said]
+
+
+def _is_recursion(statement: nodes.Statement | None, node: nodes.Name) -> bool:
+    """Whether this is an indexed definition's own name, in its value rather than its index."""
+    if not isinstance(statement, nodes.Definition) or statement.index is None:
+        return False
+    in_index = any(part is node for part in nodes.walk(statement.index))
+    return statement.name.text == node.text and not in_index

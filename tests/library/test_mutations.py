@@ -85,7 +85,7 @@ def ends_well(text):
         result = scmdsl.parse(text).solve(time_limit=5)
     except scmdsl.ModelError as failure:
         assert failure.diagnostics[0].severity == "error"
-        assert failure.diagnostics[0].line
+        assert failure.diagnostics[0].line or failure.diagnostics[0].code == "bad-numbers"
         assert failure.diagnostics[0].hint
     else:
         assert result.verified or result.status in ("infeasible", "unbounded", "stopped")

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.support import mistake, optimum
+from tests.support import mistake, mistakes, optimum
 
 STOCK = """
 demand D ~ {}
@@ -101,3 +101,9 @@ def test_recourse_that_cannot_meet_an_unbounded_demand_is_not_passed_off_as_exac
 def test_the_spread_of_recourse_is_refused():
     found = mistake(STOCK.format("Poisson(3)") + "maximize goal: profit\nrisk 1")
     assert (found.code, found.line) == ("spread-of-recourse", 7)
+
+
+def test_recourse_on_moments_is_refused_once():
+    assert [
+        found.code for found in mistakes(STOCK.format("Moments(5, 1)") + "maximize goal: profit")
+    ] == ["unsupported"]

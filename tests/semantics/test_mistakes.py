@@ -36,6 +36,8 @@ var q >= 0, <= 500
         ("param p[T] = {1, 2, 3}", "wrong-kind", "[1, 2, 3]"),
         ("c: sum(x[1..2]) <= 1", "wrong-kind", "for t in 1..2"),
         ("random Y ~ Normal(9 - q, 1)", "needs-data", "Noise"),
+        ("param p[p] = 1", "circular", "itself"),
+        ("report r = Var(Queue(1, 1e300, 1).time)", "bad-numbers", "units"),
         ("set S = [1, 2]", "wrong-kind", "{a, b}"),
         ("var y[3]", "wrong-kind", "1..3"),
         ("report r = q - D", "random-report", "E(q - D)"),
@@ -75,7 +77,7 @@ def test_one_run_reports_every_independent_mistake_and_no_echo():
 
 
 def test_a_bare_column_name_is_traced_to_its_table():
-    assert "S.cost[i]" in mistake("nodes S {\\n name cost\\n A 1\\n}\\nreport r = cost[1]").hint
+    assert "S.cost[i]" in mistake("nodes S {\n name cost\n A 1\n}\nreport r = cost[1]").hint
 
 
 def test_a_name_used_too_early():
