@@ -16,22 +16,26 @@ from scmdsl.workbench.explain.scope import Scope
 T = TypeVar("T")
 
 
-def bellman(policy: nodes.Policy, scope: Scope) -> Iterator[Block]:
+def bellman(policy: nodes.Policy, scope: Scope, is_average: bool) -> Iterator[Block]:
     typesetter = Typesetter(scope)
     index = policy.periods and nodes.Index(policy.span, (policy.periods,), None)
     with typesetter.inside(index) as named:
-        equation = _Equation(policy, typesetter, named)
-        yield Paragraph(equation.introduction())
+        equation = _Equation(policy, typesetter, named, is_average)
+        yield Paragraph(equation.introduction(), "Became:")
         yield Formulas(list(equation.rows()))
 
 
 class _Equation:
     def __init__(
-        self, policy: nodes.Policy, typesetter: Typesetter, index: nodes.Index | None
+        self,
+        policy: nodes.Policy,
+        typesetter: Typesetter,
+        index: nodes.Index | None,
+        is_average: bool,
     ) -> None:
         self.policy, self.typesetter, self.index = policy, typesetter, index
-        self.discounts = self.statements(nodes.Discount)
-        self.is_average = index is None and not self.discounts
+        self.discounts = [] if is_average else self.statements(nodes.Discount)
+        self.is_average = is_average
         self.gains = any(cost.maximize for cost in self.statements(nodes.PeriodCost))
         self.value = self.free("h" if self.is_average else "V")
         self.cost, self.average = self.free("r" if self.gains else "c"), self.free("g")
@@ -76,6 +80,9 @@ class _Equation:
         yield Row(formula("$c = $total", c=cost, total=total), words("where"))
         for move in self.statements(nodes.Next):
             yield Row(formula("$s′ = $v", s=maths.name(move.state.text), v=show(move.value)))
+        for let in self.statements(nodes.Definition):
+            if let.index is None:
+                yield Row(formula("$a = $v", a=maths.name(let.name.text), v=show(let.value)))
         for action in self.statements(nodes.Action):
             if action.rule is not None:
                 yield Row(formula("$a = $v", a=maths.name(action.name.text), v=show(action.rule)))

@@ -17,6 +17,7 @@ Derivation: TypeAlias = Callable[[Step], Iterator[Block]]
 # The rules whose `became` is one formula, and not a sentence.
 _AS_FORMULA = frozenset(
     {"every outcome", "expectation", "epigraph", "nonlinear term", "covariance"}
+    | {"chance constraint by worst quantile"}
     | {
         f"{measure} by {method}"
         for measure in ("Quantile", "CVaR")
@@ -26,6 +27,7 @@ _AS_FORMULA = frozenset(
 _NORMAL_QUANTILE = "Quantile_p (X) = E[X] + Φ^{−1}(p) Std(X)"
 _WORST_QUANTILE = "sup_{ℙ} Quantile_p (X) = sup_{ℙ} CVaR_p (X) = E[X] + √{frac{p}{1 − p}} Std(X)"
 _SPREAD = "Var(a^{T} x) = x^{T} Cov(a) x = ‖L^{T} x‖^2,  Cov(a) = L L^{T}"
+_BUDGET = "max_t ((1 − p) t − Σ_k p_k max⟦t − d_k, 0⟧) ≥ δ"
 # What each rule rests on, in general letters.
 _IDENTITIES: dict[str, tuple[str, ...]] = {
     "standard deviation": (_SPREAD,),
@@ -51,6 +53,23 @@ _IDENTITIES: dict[str, tuple[str, ...]] = {
         'X_k ≤ M_k z_k,  z_k ∈ ⟦0, 1⟧  "for each scenario " k " and each part " X ≤ 0',
         "Σ_k p_k z_k ≤ 1 − p",
     ),
+    "chance constraint by worst quantile": (
+        "inf_{ℙ} P(X ≤ 0) ≥ p  ⇔  sup_{ℙ} Quantile_p (X) ≤ 0",
+        f'"which holds if " {_BUDGET}',
+        'd_k = "the distance from observation " k " to " X > 0',
+    ),
+    "chance constraint over a ball": (
+        'sup_{ℙ} P("failure") ≤ 1 − p  ⇔  ' + _BUDGET,
+        'd_k = "the distance from observation " k " to failure, or 0 if its binary is 1"',
+    ),
+    "queue": ("arrivals · π_{n − 1} = rate · min⟦n, servers⟧ · π_n,  Σ_n π_n = 1",),
+    "queue-network": ("λ_j = arrivals_j + Σ_i shares_{i, j} · λ_i",),
+    "markov-chain": (
+        "frac{d π_j}{d t} = Σ_i rates_{i, j} · π_i − Σ_k rates_{j, k} · π_j"
+        '  "and in the long run this is " 0',
+    ),
+    "fluid-queue": ("frac{d N}{d t} = arrivals − rate · min⟦N, servers⟧",),
+    "supply-network": ("q = min⟦shares · q + mean + z σ, capacity⟧",),
     "selection": ("t ≤ a_k + M_k (1 − z_k),  Σ_k z_k = 1,  z_k ∈ ⟦0, 1⟧",),
     "product with a binary": (
         "w = z y  ⇔  l z ≤ w ≤ u z,  y − u (1 − z) ≤ w ≤ y − l (1 − z)",
@@ -69,13 +88,17 @@ def derivation(step: Step) -> Iterator[Block]:
         yield Paragraph("the mean of its random part is" * is_part, "Became:")
         yield display(described(step.became))
     else:
-        yield Paragraph(in_signs(step.became).rstrip(".") + ".", "Became:")
+        yield Paragraph(sentence(step.became), "Became:")
     if step.rule in _IDENTITIES:
         yield Paragraph("In general:")
         yield display(*map(formula, _IDENTITIES[step.rule]))
 
 
-def in_signs(text: str) -> str:
+def sentence(text: str) -> str:
+    return _in_signs(text).rstrip(".") + "."
+
+
+def _in_signs(text: str) -> str:
     return text.replace(" <= ", " ≤ ").replace(" >= ", " ≥ ").replace(" * ", " · ")
 
 
@@ -124,7 +147,7 @@ def _routing(step: Step) -> Iterator[Block]:
     arcs = described(str(step.facts["variable"]))
     need = "max⟦1, ⌈frac{load(S)}{capacity}⌉⟧" if step.facts["kind"] == "loads" else "1"
     sets = "but not all" if step.facts["kind"] == "tour" else "without the depot"
-    yield Paragraph(in_signs(step.became) + ":", "Became:")
+    yield Paragraph(_in_signs(step.became) + ":", "Became:")
     yield display(
         formula('Σ_j $x_{i, j} = Σ_j $x_{j, i} = 1  "for each stop " i', x=arcs),
         formula(

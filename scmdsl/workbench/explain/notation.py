@@ -13,7 +13,7 @@ _OPERATORS = {"+": "+", "-": "−", "−": "−", "*": "·", "·": "·"}
 _PAIRS = {"(": ")", "[": "]", "⟦": "⟧", "⌈": "⌉", "⌊": "⌋"}
 _BIG = ("Σ", "Π", "∫", "min", "max", "sup", "inf")
 _RAISED = {"−1": "⁻¹", "T": "ᵀ", "2": "²"}
-_TEMPLATE_TOKEN = re.compile(r'\$\w+?\b|"[^"]*"|[A-Za-z]+|[0-9]+(?:\.[0-9]+)?| {2,}|\S')
+_TEMPLATE_TOKEN = re.compile(r'\$[a-z]+|"[^"]*"|[A-Za-z]+|[0-9]+(?:\.[0-9]+)?| {2,}|\S')
 _DESCRIBED_TOKEN = re.compile(
     r"(?P<number>[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*(?:\.[^\W\d]\w*)*)(?:\[(?P<member>[^\]]*)\])?(?P<call>(?=\())?"
@@ -30,7 +30,7 @@ def formula(template: str, **parts: Math | float) -> Math:
         key: part if isinstance(part, Math) else maths.number(part, 6)
         for key, part in parts.items()
     }
-    tokens = _TEMPLATE_TOKEN.findall(re.sub(r"(\$[a-z]+)_", r"\1 _", template))
+    tokens = _TEMPLATE_TOKEN.findall(template)
     return _Template(tokens[::-1], given).until(None)
 
 
@@ -87,9 +87,9 @@ class _Template:
 
 
 def _between(before: str, after: str) -> Math:
-    """Plain text needs a space between factors, where LaTeX needs none."""
+    """A space between two factors."""
     is_apart = re.fullmatch(r"[\w)\]}]", before[-1:]) and re.match(r"[\w√]", after)
-    return maths.atom(" ", "", 0) if is_apart else Math()
+    return maths.atom(" ", r"\,", 0.3) if is_apart else Math()
 
 
 def _whole(part: Math) -> Math:

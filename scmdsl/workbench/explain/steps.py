@@ -10,8 +10,9 @@ from scmdsl.program import Program
 from scmdsl.run.compiling import Compilation
 from scmdsl.syntax import nodes
 from scmdsl.syntax.tokens import scan_line
+from scmdsl.workbench.explain import wasserstein
 from scmdsl.workbench.explain.bellman import bellman
-from scmdsl.workbench.explain.derivations import derivation, in_signs
+from scmdsl.workbench.explain.derivations import derivation, sentence
 from scmdsl.workbench.explain.page import Block, Heading, Paragraph
 from scmdsl.workbench.explain.scope import Scope
 
@@ -29,12 +30,9 @@ def step_blocks(compilation: Compilation, scope: Scope) -> Iterator[Block]:
     yield Heading(2, "Reformulations")
     if not steps:
         yield Paragraph("None is needed: the model is taken as it is written.")
-    derived: set[str] = set()
     for number, step in enumerate(steps, 1):
         statement = _statement_at(scope.document, step.span)
-        yield Heading(
-            3, f"{number}. {step.rule[0].upper()}{step.rule[1:]}{_where(step, statement)}"
-        )
+        yield Heading(3, f"{number}. {_title(step.rule)}{_where(step, statement)}")
         if step.span:
             text = _written(step.span, statement)
             yield Paragraph(
@@ -42,12 +40,18 @@ def step_blocks(compilation: Compilation, scope: Scope) -> Iterator[Block]:
             )
         if step.count > 1:
             yield Paragraph(f"This is done {step.count:,} times; the first is shown.")
-        yield from derivation(step)
-        if isinstance(statement, nodes.Policy) and statement.name.text not in derived:
-            derived.add(statement.name.text)
-            yield from bellman(statement, scope)
-        yield Paragraph(in_signs(step.why), "Why:")
+        if step.rule == "policy" and isinstance(statement, nodes.Policy):
+            yield from bellman(statement, scope, step.facts["criterion"] == "average")
+        elif step.rule in wasserstein.RULES:
+            yield from wasserstein.dual(step, compilation.model, statement)
+        else:
+            yield from derivation(step)
+        yield Paragraph(sentence(step.why), "Why:")
         yield Paragraph(_MEANINGS[step.guarantee], "Guarantee:")
+
+
+def _title(rule: str) -> str:
+    return rule[:1].upper() + (rule if " " in rule else rule.replace("-", " "))[1:]
 
 
 def _place(step: Step) -> tuple[float, int]:
@@ -69,9 +73,9 @@ def _where(step: Step, statement: nodes.Statement | None) -> str:
 
 def _written(span: Span, statement: nodes.Statement | None) -> str:
     """Without the comments at the ends of its lines, and without a policy's body."""
+    if isinstance(statement, nodes.Policy) and span == statement.name.span:
+        return statement.span.text.partition("{")[0].strip()
     lines = span.source.text.split("\n")[span.line - 1 : span.end_line]
-    if isinstance(statement, nodes.Policy) and span == statement.span:
-        return span.text.partition("{")[0].strip()
     if not lines:
         return ""
     lines[-1] = lines[-1][: span.end_column - 1]
@@ -92,7 +96,7 @@ def result_blocks(compilation: Compilation) -> Iterator[Block]:
     if program.routings:
         names = listing(f"`{routing.name}`" for routing in program.routings)
         yield Paragraph(f"The constraints of {names} come on top, as the search needs them.")
-    if program.separators:
+    if program.separators or any(step.rule == "worst recourse" for step in ledger.steps):
         yield Paragraph("More constraints are generated while it is solved.")
     yield Paragraph(_MEANINGS[ledger.guarantee], "Guarantee:")
     for found in ledger.diagnostics:

@@ -12,8 +12,8 @@ from scmdsl.workbench.explain.maths import Math
 from scmdsl.workbench.explain.page import Block, Formulas, Heading, Paragraph, Row
 
 _TEXT_COLUMNS = 96
-# In characters of a formula; a line of the LaTeX document holds about 90.
-_FORMULA_ROOM = 80
+# In characters of a formula; a line of the LaTeX document holds about 100.
+_FORMULA_ROOM = 90
 _WIDEST_LABEL = 20
 # TeX holds a whole `align` in memory.
 _MOST_LINES = 50
