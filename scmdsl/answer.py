@@ -113,6 +113,9 @@ class Answer:
     routes: dict[str, list[Trip]] = field(default_factory=dict)
     policies: dict[str, PolicyAnswer] = field(default_factory=dict)
     scenarios: Callable[[], list[Scenario]] | None = None
+    # The distribution in a Wasserstein ball that is worst for that objective or constraint.
+    worst_case: Callable[[], list[Scenario]] | None = None
+    worst_case_of: str | None = None
     conflict: list[str] | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
     solver: str | None = None

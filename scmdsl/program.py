@@ -12,6 +12,8 @@ from scmdsl.arrays import Bools, Floats, Ints, Key, Member, owners_of, runs, sta
 from scmdsl.diagnostics import Span
 
 NO_OWNER = -1
+# In a `Recourse`, the column or member that is always 1.
+ONE = -1
 
 Operator: TypeAlias = Literal["product", "power", "exp", "log", "sqrt", "sin", "cos"]
 
@@ -147,6 +149,45 @@ class Routing:
 
 
 @dataclass(frozen=True)
+class Recourse:
+    """For some `observations`: minimise `cost·y` with each of `rows` plus its shift within bounds.
+
+    Entry e adds `shift_values[e]·x[shift_columns[e]]·D[shift_members[e]]` to `shift_rows[e]`.
+    Columns are at least 0 unless `free`, and `tie_break` chooses among equally good answers.
+    """
+
+    observations: Ints
+    cost: Floats
+    tie_break: Floats
+    free: Bools
+    rows: Rows
+    owners: Ints
+    shift_rows: Ints
+    shift_columns: Ints
+    shift_members: Ints
+    shift_values: Floats
+
+
+@dataclass(frozen=True)
+class SecondStage:
+    """Recourse against Wasserstein balls. It must exist for every D in `low..high`, and column
+    `costs[k]` is at least its cost less `Σ x[prices[balls[j]]]·|D[j] − observed[k, j]|`.
+    """
+
+    programs: Sequence[Recourse]
+    observed: Floats
+    weights: Floats
+    low: Floats
+    high: Floats
+    balls: Ints
+    radii: Floats
+    prices: Ints
+    costs: Ints
+    names: Sequence[str]
+    span: Span | None = None
+
+
+@dataclass(frozen=True)
 class Block:
     """Columns or rows `start..stop` under one name.
 
@@ -186,6 +227,7 @@ class Program:
     cones: Sequence[Cone] = ()
     separators: Sequence[Separator] = ()
     routings: Sequence[Routing] = ()
+    second_stage: SecondStage | None = None
     column_blocks: Sequence[Block] = ()
     row_blocks: Sequence[Block] = ()
     owners: Ints | None = None

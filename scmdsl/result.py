@@ -44,6 +44,7 @@ class Result:
         self.verified: bool = answer.verified
         self.routes: dict[str, list[list[Key]]] = document.routes(answer)
         self.policies: dict[str, dict[str, Any]] = document.policies(answer)
+        self.worst_case_of: str | None = answer.worst_case_of
         self.conflict: list[str] | None = answer.conflict
         self.diagnostics: list[Diagnostic] = answer.diagnostics
         self.solver: str | None = answer.solver
@@ -55,6 +56,16 @@ class Result:
         return {
             name: document.nested(listing) for name, listing in self._solved.answer.listings.items()
         }
+
+    @cached_property
+    def scenarios(self) -> list[dict[str, Any]]:
+        """Each outcome that the recourse was solved for, with its `probability` and values."""
+        return document.scenarios(self._solved.answer.scenarios)
+
+    @cached_property
+    def worst_case(self) -> list[dict[str, Any]]:
+        """The worst distribution in a Wasserstein ball, listed as `scenarios` are."""
+        return document.scenarios(self._solved.answer.worst_case)
 
     def __getitem__(self, name: str) -> Any:
         return self.values[self._listing(name).name]

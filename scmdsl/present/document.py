@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -73,6 +73,10 @@ def _scenario(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def scenarios(listed: Callable[[], list[Scenario]] | None) -> list[dict[str, Any]]:
+    return list(map(_scenario, listed())) if listed else []
+
+
 def as_data(answer: Answer) -> dict[str, Any]:
     return {
         "format": FORMAT,
@@ -87,7 +91,9 @@ def as_data(answer: Answer) -> dict[str, Any]:
         "routes": routes(answer),
         "trips": {name: list(map(_trip, trips)) for name, trips in answer.routes.items()},
         "policies": policies(answer),
-        "scenarios": list(map(_scenario, answer.scenarios())) if answer.scenarios else [],
+        "scenarios": scenarios(answer.scenarios),
+        "worst_case": scenarios(answer.worst_case),
+        "worst_case_of": answer.worst_case_of,
         "conflict": answer.conflict,
         "diagnostics": list(map(diagnostic, answer.diagnostics)),
         "solver": answer.solver,

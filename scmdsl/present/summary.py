@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from scmdsl.answer import Answer, Cell, Listing, Scenario, Trip
 from scmdsl.present import policies
 from scmdsl.present.text import Styled, shown
@@ -32,6 +34,9 @@ def summary(answer: Answer) -> Styled:
     _section(out, "Recourse, on average", [each for each in listings if each.kind == "recourse"])
     if answer.scenarios:
         scenario_table(out, "Scenarios", answer.scenarios())
+    if answer.worst_case:
+        title = f"Worst case for {answer.worst_case_of}"
+        scenario_table(out, title, answer.worst_case(), farthest=True)
     _section(out, "Reports", [each for each in listings if each.kind == "report"])
     return out
 
@@ -103,10 +108,19 @@ def _routes(out: Styled, name: str, trips: Sequence[Trip]) -> None:
         out.line("     ", " → ".join(stops))
 
 
-def scenario_table(out: Styled, title: str, scenarios: Sequence[Scenario]) -> None:
-    """The likeliest scenarios side by side, with the rows that are not all zero."""
+def _distances_from_mean(scenarios: Sequence[Scenario]) -> list[float]:
+    points = np.array([[x for each in case.random for x in each.values] for case in scenarios], float)
+    mean = np.array([case.probability for case in scenarios]) @ points
+    return list(np.abs(points - mean).sum(axis=1).tolist())
+
+
+def scenario_table(
+    out: Styled, title: str, scenarios: Sequence[Scenario], farthest: bool = False
+) -> None:
+    """The likeliest scenarios, or the `farthest` out, with the rows that are not all zero."""
     first = [each for each in scenarios if each.group == 1]
-    chosen = sorted(range(len(first)), key=lambda at: -first[at].probability)[:_MOST_SCENARIOS]
+    ranks = _distances_from_mean(first) if farthest else [each.probability for each in first]
+    chosen = sorted(range(len(first)), key=lambda at: -ranks[at])[:_MOST_SCENARIOS]
     cases = [first[at] for at in sorted(chosen)]
     rows: list[list[Cell]] = [["probability", *(case.probability for case in cases)]]
     for listings in zip(*([*case.random, *case.recourse] for case in cases), strict=True):
@@ -118,7 +132,7 @@ def scenario_table(out: Styled, title: str, scenarios: Sequence[Scenario]) -> No
     out.line()
     out.line(
         (title, "bold underline"),
-        f" ({len(cases)} of {len(scenarios):,})" * (len(cases) < len(scenarios)),
+        f" ({len(cases)}{' farthest out' * farthest} of {len(scenarios):,})" * (len(cases) < len(scenarios)),
     )
     out.table([list(map(shown, row)) for row in rows[:_MOST_ROWS]], 1)
     _more(out, len(rows) - _MOST_ROWS)

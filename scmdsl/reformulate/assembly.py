@@ -31,7 +31,8 @@ class Assembly:
         self.column_blocks: list[Block] = []
         self._columns: list[Ints] = [np.zeros(0, dtype=np.int64)]
         for variable in lowering.model.variables:
-            self._add_variable(variable, stages)
+            if stages or not variable.node.recourse:
+                self._add_variable(variable, stages)
         for name, blocks in lowering.helpers.items():
             if name != "recourse":
                 self._add_columns(name, np.concatenate(blocks), None, None)

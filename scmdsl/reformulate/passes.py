@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,8 @@ from scmdsl.arrays import Floats, Ints
 from scmdsl.diagnostics import Diagnostic, ModelError, overflow
 from scmdsl.ledger import Guarantee, Ledger
 from scmdsl.program import NO_OWNER, Program, Routing
-from scmdsl.reformulate import recourse, routes, scaling
+from scmdsl.reformulate import ambiguity, recourse, routes, scaling
+from scmdsl.reformulate.ambiguity import two_stage
 from scmdsl.reformulate.assembly import Assembly
 from scmdsl.reformulate.lowering import Batch, Lowering, Row, Side
 from scmdsl.reformulate.ranges import Ranges
@@ -39,6 +40,8 @@ class Reformulated:
     dual_scales: dict[int, float]
     leaned_on_rows: bool
     tie_break: Floats | None
+    # Set where recourse waits for a ball; there are then no `stages`.
+    layout: two_stage.Layout | None = None
 
 
 def reformulate(
@@ -56,7 +59,7 @@ def reformulate(
         model.evaluator.atoms, lambda: _at_most_zero([b for bs in batches.values() for b in bs])
     )
     ledger = Ledger() if quiet else model.evaluator.ledger
-    lowering = Lowering(model, RULES, ranges, ledger, stream=int(fresh))
+    lowering = Lowering(model, ambiguity.before(RULES), ranges, ledger, stream=int(fresh))
     ranges.by_rule = partial(losses.reach, lowering)
     errors: list[Diagnostic] = []
     lowered: dict[str, list[Batch]] = {}
@@ -107,7 +110,7 @@ def _lower_objective(lowering: Lowering) -> Forms:
     if objective is None:
         return Forms.of([Form()])
     sign = -1.0 if objective.node.maximize else 1.0
-    cost = objective.value.scale(sign)
+    cost = two_stage.take_objective(lowering, objective.value.scale(sign), objective.node.value.span)
     if lowering.atoms.flags_of(cost) & WORST:
         row = Row(forms.unpack(cost)[0], NO_OWNER, objective.node.value.span, is_objective=True)
         if (rewritten := lowering.rewrite(row)) is not None:
@@ -129,6 +132,7 @@ def _routings(
 def _finish(
     lowering: Lowering, objective: Forms, lowered: dict[str, list[Batch]], routings: list[Routing]
 ) -> Reformulated:
+    layout = two_stage.layout(lowering)
     tie_break = tails.tie_break(lowering)
     lowering.settle()
     losses.seed(lowering, objective, [batch for batches in lowered.values() for batch in batches])
@@ -136,9 +140,13 @@ def _finish(
     stages = recourse.stages(lowering).listed
     assembly = Assembly(lowering, stages)
     for constraint in lowering.model.constraints:
-        if constraint.relations:
+        # A constraint that went wholly to the second stage must not seem editable in Pyomo.
+        gone = layout and not any(len(batch.forms) for batch in lowered[constraint.name])
+        if constraint.relations and not gone:
             assembly.add_constraint(constraint, lowered[constraint.name])
     program = assembly.program(objective, routings)
+    if layout is not None:
+        program = replace(program, second_stage=two_stage.second_stage(lowering, assembly.column_of))
     scaling.check(program, lowering.ledger)
     return Reformulated(
         program,
@@ -148,4 +156,5 @@ def _finish(
         lowering.dual_scales,
         lowering.ranges.leaned_on_rows,
         None if tie_break is None else assembly.costs(tie_break),
+        layout,
     )

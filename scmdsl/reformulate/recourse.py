@@ -69,7 +69,7 @@ def stages(lowering: Lowering) -> Stages:
     return found
 
 
-def _ties(lowering: Lowering) -> list[list[int]]:
+def ties_of(lowering: Lowering) -> list[list[int]]:
     """Sets of leaves that must be taken over the same scenarios."""
     atoms, model = lowering.atoms, lowering.model
     arrays = [rows for constraint in model.constraints for rows, _ in constraint.relations]
@@ -91,7 +91,7 @@ def _independent_parts(lowering: Lowering) -> list[tuple[list[int], list[int]]]:
     """The recourse decisions and their random quantities, split where one table would be large."""
     atoms, space = lowering.atoms, lowering.space
     decisions = [a for v in lowering.model.variables if v.node.recourse for a in v.atoms.tolist()]
-    ties = _ties(lowering)
+    ties = ties_of(lowering)
     leaves = sorted({leaf for tie in ties for leaf in tie if not atoms.has(leaf, RECOURSE)})
     if not decisions:
         return []

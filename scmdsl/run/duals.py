@@ -24,6 +24,10 @@ def wanted(compilation: Compilation) -> bool:
         if isinstance(node, nodes.Call) and node.function.text == "dual"
     ]
     for call in calls:
+        if program.second_stage is not None:
+            message = "`dual` is not known where recourse waits for a Wasserstein ball"
+            hint = "solve it again with the right side changed, by `--set` or `scmdsl sweep`"
+            raise error("no-dual", message, call.span, hint)
         if program.integer.any() or program.cones or program.smooth or program.separators:
             kind = "program with curved terms" if program.kind == "linear program" else program.kind
             hint = "solve it again with the right side changed, by `--set` or `scmdsl sweep`"

@@ -23,6 +23,10 @@ def optimise(program: Program, options: Options) -> Solution:
     """Solves a program that is already read back from Pyomo, or whose engine builds its own
     master.
     """
+    if program.second_stage is not None:
+        from scmdsl.robust import solve_two_stage
+
+        return solve_two_stage(program, options, optimise)
     if not program.routings:
         return solve_program(program, options)
     from scmdsl.routing import solve_routing

@@ -12,7 +12,8 @@ from scmdsl.answer import Answer, Listing, PolicyAnswer
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic, ModelError, note, warning
 from scmdsl.reformulate import reformulate
-from scmdsl.run import conflicts, duals, listings, optimising
+from scmdsl.robust import RobustSolution
+from scmdsl.run import conflicts, duals, listings, optimising, robustness
 from scmdsl.run.compiling import Compilation, Stopwatch
 from scmdsl.run.cover import check_cover
 from scmdsl.semantics.evaluator import Evaluator
@@ -73,8 +74,12 @@ class _Run:
                 point = optimising.with_ties_broken(model, self.lowered, point, self.options)
             plan = optimising.plan_at(model, self.lowered, optimising.cleaned(read.program, point))
             with self.watch.stage("verify"):
-                verdict = verify(model, plan, read.dropped_owners, bounds=not read.widened)
+                worst = robustness.add_recourse(self.compilation, solution, plan, answer)
+                verdict = verify(model, plan, read.dropped_owners, not read.widened, worst)
+                if worst is not None and not read.objective_edited:
+                    answer.diagnostics += robustness.keep_proven(verdict, solution, read.program)
                 self._judge(read, solution, verdict, plan)
+                robustness.show(answer, model, verdict)
             with self.watch.stage("report"):
                 rows = len(self.lowered.program.rows)
                 prices = (
@@ -119,6 +124,8 @@ class _Run:
             if not solution.diagnostics:
                 answer.diagnostics.append(stopped_note(self.options.interrupted.is_set()))
             return
+        if isinstance(solution, RobustSolution) and solution.master is not None:
+            read = replace(read, program=solution.master)
         with self.watch.stage("explain"):
             answer.conflict, notes = conflicts.explain(
                 self.compilation, read.program, solution, self.options, read.edited

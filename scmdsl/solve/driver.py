@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats
-from scmdsl.diagnostics import Diagnostic, warning
+from scmdsl.diagnostics import Diagnostic, error, warning
 from scmdsl.program import Program
 from scmdsl.solve import outer
 from scmdsl.solve.big_m import EXTREME, big_m, capped, tightened
@@ -35,6 +35,9 @@ def solve_program(program: Program, options: Options, inner: Solve | None = None
     `routings` are left to `inner`, which is given the program with the cuts of its separators so
     far in place of the separators, as often as it takes.
     """
+    if program.second_stage is not None:
+        message = "recourse against a Wasserstein ball cannot be solved as one program"
+        raise error("unsupported", message, program.second_stage.span, "use `scmdsl solve`")
     options = replace(options, solver=check_solver(program, options.solver))
     if inner is not None:
         if not program.separators:

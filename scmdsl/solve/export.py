@@ -46,6 +46,10 @@ def write_program(program: Program, path: str | Path) -> None:
     if suffix not in FORMATS:
         hint = "end the file's name in `.lp`, `.mps` or `.nl`"
         raise error("unknown-format", f"`{path.name}` is not a kind of model file", hint=hint)
+    if program.second_stage is not None:
+        message = "recourse against a Wasserstein ball has too many corners to write to a file"
+        hint = "solve it with `scmdsl solve`, or set δ to 0 to export the observed scenarios"
+        raise error("cannot-export", message, program.second_stage.span, hint)
     functions = [program.objective_functions, *program.row_functions.values()]
     if suffix != ".nl" and any(_degree(part) > 2 for part in functions):
         message = f"an `{suffix}` file cannot hold this {program.kind}"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scmdsl.algebra import forms
-from scmdsl.algebra.atoms import RANDOM, WHOLE
+from scmdsl.algebra.atoms import RANDOM, RECOURSE, WHOLE
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.answer import Trip
 from scmdsl.arrays import Floats, Ints
@@ -20,11 +20,13 @@ from scmdsl.semantics import constraints, indexing
 from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.logic import PLAN_TOLERANCE
-from scmdsl.semantics.model import BoundConstraint, BoundModel
-from scmdsl.semantics.replay import Plan, at_plan
+from scmdsl.semantics.model import BoundConstraint, BoundModel, BoundObjective
+from scmdsl.semantics.replay import Plan, Responses, at_plan
 from scmdsl.syntax import nodes
-from scmdsl.verify import driving, outcomes
-from scmdsl.verify.judging import Judge
+from scmdsl.verify import ball_recourse, driving, outcomes
+from scmdsl.verify.ball_points import Distribution
+from scmdsl.verify.balls import BallJudge, Worst
+from scmdsl.verify.judging import Highest, Judge
 
 _MOST_RETRIES = 2000
 
@@ -38,14 +40,22 @@ class Verdict:
     failures: list[Diagnostic] = field(default_factory=list)
     failed_owners: list[int] = field(default_factory=list)
     routes: dict[str, list[Trip]] = field(default_factory=dict)
+    # Over Wasserstein balls: how near each row is to failing, its name, and its worst case.
+    worst_cases: list[tuple[float, str, Distribution]] = field(default_factory=list)
+    # The worst case of two stages, if the objective rests on it.
+    worst_responses: Responses | None = None
 
 
 def verify(
-    model: BoundModel, plan: Plan, excused: Collection[int] = (), bounds: bool = True
+    model: BoundModel,
+    plan: Plan,
+    excused: Collection[int] = (),
+    bounds: bool = True,
+    worst: ball_recourse.Claim | None = None,
 ) -> Verdict:
     """`excused` members of constraints, and without `bounds` those too, were edited away."""
     with np.errstate(all="ignore"), off_the_record(model.evaluator.space):
-        return _Verifier(model, plan, excused).run(bounds)
+        return _Verifier(model, plan, excused).run(bounds, worst)
 
 
 @contextmanager
@@ -62,24 +72,49 @@ class _Verifier:
     def __init__(self, model: BoundModel, plan: Plan, excused: Collection[int]) -> None:
         self.model, self.plan, self.excused = model, plan, excused
         self.atoms = model.evaluator.atoms
-        self.judge = Judge(model.evaluator.space)
+        space = model.evaluator.space
+        self.judge = BallJudge(space, model.balls) if model.balls else Judge(space)
+        self._cases: list[tuple[int, Worst]] = []
         self.evaluator = at_plan(model, plan, self.judge)
         self.tables = outcomes.tables_of(plan)
         self.verdict = Verdict()
 
-    def run(self, bounds: bool) -> Verdict:
+    def run(self, bounds: bool, worst: ball_recourse.Claim | None = None) -> Verdict:
         if bounds:
             self._bounds()
         for constraint in self.model.constraints:
             with self._guarded(constraint.node.span):
                 (self._routes if constraint.routes else self._constraint)(constraint)
+        if worst is not None:
+            self._worst_recourse(worst)
         if objective := self.model.objective:
             with self._guarded(objective.node.span):
                 sign = -1.0 if objective.node.maximize else 1.0
-                value = constraints.objective_value(self.evaluator, objective.node, objective.risk)
-                found = self.judge.highest(forms.unpack(value)[0] * sign, objective.node.span)
+                found = None
+                if worst is not None:
+                    found = ball_recourse.objective_under(self.model, self.plan, worst, sign)
+                    self.verdict.worst_responses = None if found is None else worst.responses
+                found = found or self._objective(objective, sign)
                 self.verdict.objective, self.verdict.doubt = sign * found.value + 0.0, found.doubt
         return self.verdict
+
+    def _objective(self, objective: BoundObjective, sign: float) -> Highest:
+        value = constraints.objective_value(self.evaluator, objective.node, objective.risk)
+        found = self.judge.highest(forms.unpack(value)[0] * sign, objective.node.span)
+        if isinstance(found, Worst) and found.distribution:
+            self.verdict.worst_cases.append((np.inf, objective.node.name.text, found.distribution))
+        return found
+
+    def _worst_recourse(self, worst: ball_recourse.Claim) -> None:
+        model = self.model
+        if fault := ball_recourse.outside_ball(model, worst):
+            self._fail(f"has a worst case that {fault}", model.balls[0].span)
+        there = _Verifier(model, Plan(self.plan.values, [worst.responses]), self.excused)
+        there.verdict = Verdict(failures=self.verdict.failures)
+        for constraint in model.constraints:
+            if any(self.atoms.flags_of(rows) & RECOURSE for rows, _ in constraint.relations):
+                with there._guarded(constraint.node.span):
+                    there._constraint(constraint)
 
     @contextmanager
     def _guarded(self, span: Span) -> Iterator[None]:
@@ -127,7 +162,12 @@ class _Verifier:
         if self.excused:
             members = members[~np.isin(members + constraint.first_owner, list(self.excused))]
             frame = frame.take(members)
+        self._cases = []
         misses = self._misses(self.evaluator, node, frame)
+        for place, case in self._cases:
+            name = self.model.describe_owner(int(members[place]) + constraint.first_owner)[0]
+            if case.distribution:
+                self.verdict.worst_cases.append((case.value, name, case.distribution))
         # Comparisons inside `P` have a tolerance too, in whichever direction helps.
         for lean in (1, -1):
             if len(missed := np.flatnonzero(misses)):
@@ -190,6 +230,8 @@ class _Verifier:
                 found.append(outcomes.highest_outcome(self.judge, self.tables, form, span))
             else:
                 highest = self.judge.highest(form, span)
+                if isinstance(highest, Worst):
+                    self._cases.append((len(found), highest))
                 found.append(highest.value - highest.doubt)
         return np.array(found)
 

@@ -86,6 +86,8 @@ def loss(lowering: Lowering, atom: int, side: Side) -> Form | None:
 
 def reach(lowering: Lowering, intervals: Intervals, atom: int) -> Interval:
     """L falls as s grows, which interval arithmetic on an unbounded Z cannot see."""
+    if lowering.atoms.has(atom, WORST):
+        return ANYTHING
     found = _kink(lowering, atom) if lowering.atoms.operator(atom) == "E" else None
     law = law_of(lowering.space, found[0]) if found else None
     if (
