@@ -9,10 +9,21 @@ if TYPE_CHECKING:
     from scmdsl.diagnostics import Diagnostic, ModelError
     from scmdsl.model import Compiled, Model, load, parse
     from scmdsl.result import Result
+    from scmdsl.workbench.simulate.simulation import Simulation
+    from scmdsl.workbench.sweep.sweeping import Sweep
     from scmdsl.workbench.editor.formatting import format_model
 
 __version__ = "0.1.0"
-__all__ = ["Compiled", "Diagnostic", "Model", "ModelError", "Result", "format_model", "load", "parse"]
+__all__ = [
+    "Compiled",
+    "Diagnostic",
+    "Model",
+    "ModelError",
+    "Result",
+    "format_model",
+    "load",
+    "parse",
+]
 
 # Loaded on first use, so that importing one part of the package does not load the rest.
 _HOMES = {

@@ -24,6 +24,8 @@ from scmdsl.syntax import parse as parse_text
 if TYPE_CHECKING:
     from scmdsl.solve.emit import PyomoModel
     from scmdsl.solve.outcome import Options
+    from scmdsl.workbench.simulate.simulation import Simulation
+    from scmdsl.workbench.sweep.sweeping import Sweep
 
 Progress: TypeAlias = Callable[[float | None, float | None], None]
 Overrides: TypeAlias = Mapping[str, object] | None
@@ -127,6 +129,52 @@ class Model:
             None, solver=solver, time_limit=time_limit, gap=gap, seed=seed, progress=progress
         )
 
+    def sweep(
+        self,
+        vary: Mapping[str, object],
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+        seed: int = 0,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Sweep:
+        """Solves for every combination of the values in `vary`, as in `{"λ": [0, 1.5, 6]}`.
+
+        `time_limit` is for each run. `progress` is told the runs done and due.
+        """
+        from scmdsl.workbench.sweep.sweeping import sweep
+
+        settings: dict[str, Any] = {"solver": solver, "time_limit": time_limit}
+        settings |= {"gap": gap, "seed": seed}
+        _options(**settings, progress=None)
+        return sweep(self, _named("vary", vary).items(), settings, jobs, scheduler, progress)
+
+    def simulate(
+        self,
+        *,
+        draws: int | None = None,
+        against: Overrides = None,
+        plan: object = None,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+        seed: int = 0,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Simulation:
+        """Replays a plan on fresh draws, or on the tables in `against`.
+
+        `plan` is a `Result`, its `to_dict()` or the path of its JSON; without it the model is
+        solved first. `progress` is told the outcomes done and due.
+        """
+        from scmdsl.workbench.simulate.simulation import simulate
+
+        options = _options(solver, time_limit, gap, seed, None)
+        tables = {} if against is None else _named("against", against)
+        return simulate(self, draws, tables, plan, options, progress)
+
     def _solve(self, inspect: Callable[[Inputs], object] | None, **settings: Any) -> Result:
         """`inspect` sees every file that was read, and may refuse to go on to the solve."""
         from scmdsl.run.solving import Solved, solve_compilation, stopped_note
@@ -197,6 +245,13 @@ class Compiled:
         seed = self._compilation.model.evaluator.space.seed
         options = _options(solver, time_limit, gap, seed, None)
         return export(self._compilation, Path(path), options, self._pyomo)
+
+
+def _named(argument: str, given: Mapping[str, object]) -> Mapping[str, object]:
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        hint = "give a dict whose keys are the model's names"
+        raise error("bad-option", f"`{argument}` cannot be a `{type(given).__name__}`", hint=hint)
+    return given
 
 
 def _seed(seed: int) -> int:

@@ -22,6 +22,8 @@ COMMANDS = {
     "check": "find a model's mistakes without solving it",
     "explain": "show a model as mathematics, and what the compiler makes of it",
     "export": "write a model's program as an LP, MPS or NL file",
+    "sweep": "solve a model for several values of its params, or several data files",
+    "simulate": "replay a plan on fresh draws or held-out history",
     "fmt": "lay models out, and keep their comments and meaning",
     "lsp": "serve an editor with diagnostics, hover, completion and definitions",
     "examples": "list, print or copy the worked models",

@@ -30,11 +30,9 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
 
-def add_solving(parser: argparse.ArgumentParser) -> None:
+def add_solving(parser: argparse.ArgumentParser, limit: str = "for the whole command") -> None:
     parser.add_argument("--solver", metavar="NAME", help="highs, scip or another that Pyomo knows")
-    parser.add_argument(
-        "--time-limit", type=number, metavar="SECONDS", help="for the whole command"
-    )
+    parser.add_argument("--time-limit", type=number, metavar="SECONDS", help=limit)
     parser.add_argument(
         "--gap",
         type=number,

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from scmdsl import data
+from scmdsl.data.files import read_bytes
 from scmdsl.data.table import Column, Table
 from scmdsl.diagnostics import Diagnostic, error, suggestion
 from scmdsl.semantics.convert import Site, refuse_beyond_limit
@@ -32,6 +33,14 @@ class Inputs:
     params: Mapping[str, object] = field(default_factory=dict)
     data: Mapping[str, object] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Shipped:
+    """A data file that was read on another machine, to replace a table's source here."""
+
+    path: str
+    content: bytes
 
 
 def spelt_out(name: str) -> str:
@@ -156,18 +165,21 @@ def _read(
     source = node.source
     if replacement is None and isinstance(source, nodes.InlineSource):
         return data.read_inline(source)
-    if replacement is not None and not isinstance(replacement, str | os.PathLike):
+    if replacement is not None and not isinstance(replacement, str | os.PathLike | Shipped):
         return data.read_object(replacement, node.name.text)
     sheet = None
     if isinstance(source, nodes.FileSource) and source.sheet is not None:
         sheet = str(evaluator.texts.key(int(evaluator.keys(source.sheet, Frame())[0].codes[0])))
     if replacement is not None:
-        path, span = Path(replacement), node.name.span
+        path = Path(replacement.path if isinstance(replacement, Shipped) else replacement)
+        span = node.name.span
         sheet = sheet if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods") else None
     else:
         assert isinstance(source, nodes.FileSource)
         written = evaluator.text(source.path, Frame(), "a file's name")
         path, span = inputs.folder / written.replace("\\", "/"), source.path.span
+    if isinstance(replacement, Shipped):
+        return read_bytes(replacement.content, replacement.path, path.suffix, sheet, span)
     inputs.files.append(path)
     return data.read_file(path, sheet=sheet, span=span, shown=str(path))
 

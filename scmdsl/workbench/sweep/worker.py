@@ -1,0 +1,57 @@
+"""The process that solves: pickled jobs come in on standard input, and runs go out."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from typing import BinaryIO
+
+import numpy as np
+
+from scmdsl.diagnostics import ModelError, error
+from scmdsl.model import parse
+from scmdsl.workbench.sweep.frontier import frontier_of
+from scmdsl.workbench.sweep.runs import Job, Run, run_of, unsolved
+
+
+def perform(job: Job) -> Run:
+    try:
+        model = parse(job.text, params=job.params, data=job.data, folder=job.folder, name=job.name)
+        result = model.solve(**job.settings)
+        with np.errstate(all="ignore"):
+            wanted = job.frontier and result.verified
+            return run_of(result, frontier_of(result._solved) if wanted else None)
+    except ModelError as failure:
+        return unsolved("error", failure.diagnostics)
+    except Exception as failure:
+        message = f"scmdsl itself failed ({type(failure).__name__}: {failure})"
+        hint = "this is not your mistake; please report it with the model"
+        if os.environ.get("SCMDSL_DEBUG"):
+            hint = traceback.format_exc()
+        return unsolved("error", error("internal-error", message, hint=hint).diagnostics)
+
+
+def serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints must not fall among the replies
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    while True:
+        pickle.dump(perform(jobs.get()), replies)
+        replies.flush()
+
+
+def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[Job]) -> None:
+    """Ends the process, even in mid-solve, once whoever started it is gone."""
+    try:
+        while True:
+            jobs.put(pickle.load(requests))
+    except EOFError:
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
