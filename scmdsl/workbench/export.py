@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -15,10 +16,12 @@ from scmdsl.diagnostics import Diagnostic, error, note, warning
 from scmdsl.program import Block, Program
 from scmdsl.run.compiling import Compilation
 from scmdsl.run.interrupts import catching_interrupts
+from scmdsl.run.optimising import optimise
 from scmdsl.solve import solve_program
 from scmdsl.solve.emit import PyomoModel
 from scmdsl.solve.export import FORMATS, write_program
-from scmdsl.solve.names import row_blocks
+from scmdsl.solve.highs import whole_bounds
+from scmdsl.solve.names import column_blocks, row_blocks
 from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.points import with_rows
 from scmdsl.workbench.output.files import check_target, explained, write_together
@@ -48,7 +51,7 @@ def export(
         hint = "reports, policies, queues and forecasts are computed directly: use `scmdsl solve`"
         raise error("nothing-to-export", message, hint=hint)
     notes = []
-    if program.routings or program.separators:
+    if program.routings or program.separators or program.second_stage:
         with catching_interrupts(options.interrupted), np.errstate(all="ignore"):
             explicit, solution = _with_generated_rows(program, options)
         notes.append(_generated_note(len(explicit.rows) - len(program.rows), solution))
@@ -63,17 +66,59 @@ def export(
 
 
 def _with_generated_rows(program: Program, options: Options) -> tuple[Program, Solution]:
+    if program.second_stage is not None:
+        master, solution = _with_corners(program, options)
+        if not (master.routings or master.separators):
+            return master, solution
+        master, again = _with_generated_rows(master, options)
+        return master, again if solution.status == "optimal" else solution
     if program.routings:
         from scmdsl.routing.explicit import explicit_program
 
         return explicit_program(program, options)
     solution = solve_program(program, options)
     plain = replace(program, separators=())
-    if solution.cuts is None or not len(solution.cuts):
-        return plain, solution
-    count = len(plain.rows)
-    cuts = Block("generated", count, count + len(solution.cuts), helper=True)
-    return replace(with_rows(plain, solution.cuts), row_blocks=[*row_blocks(plain), cuts]), solution
+    if solution.cuts is not None:
+        plain = _named("tangent", plain, with_rows(plain, solution.cuts))
+    return plain, solution
+
+
+def _with_corners(program: Program, options: Options) -> tuple[Program, Solution]:
+    """Of the master programs that the search for corners solves, the one that proves the most."""
+    from scmdsl.robust import solve_two_stage
+
+    size, sign = program.size, -1.0 if program.maximize else 1.0
+    bounds = whole_bounds(program.lower, program.upper, program.integer)
+    best, proven = replace(program, second_stage=None), -math.inf
+
+    def solve(master: Program, inner: Options) -> Solution:
+        nonlocal best, proven
+        found = optimise(master, replace(inner, solver=options.solver))
+        is_whole = np.array_equal((master.lower[:size], master.upper[:size]), bounds)
+        if is_whole and found.bound is not None and sign * found.bound >= proven:
+            best, proven = master, sign * found.bound
+        return found
+
+    # The search solves linear masters by itself, unless it is asked for another solver than HiGHS.
+    solution = solve_two_stage(program, replace(options, solver="scip"), solve)
+    if solution.status == "infeasible" and solution.master is not None:
+        best = with_rows(solution.master, solution.cuts) if solution.cuts else solution.master
+    integer = np.pad(program.integer, (0, best.size - size))
+    best = replace(best, integer=integer, routings=program.routings)
+    return _named("corner", program, best), solution
+
+
+def _named(name: str, before: Program, after: Program) -> Program:
+    """`after`, with this name for the rows and columns that it has gained."""
+
+    def gained(label: str, start: int, stop: int) -> list[Block]:
+        return [Block(label, start, stop, helper=True)] if stop > start else []
+
+    return replace(
+        after,
+        row_blocks=[*row_blocks(before), *gained(name, len(before.rows), len(after.rows))],
+        column_blocks=[*column_blocks(before), *gained("recourse", before.size, after.size)],
+    )
 
 
 def _generated_note(count: int, solution: Solution) -> Diagnostic:

@@ -53,7 +53,7 @@ def _in_model(found: Diagnostic, document: nodes.Document, inputs: Inputs) -> Di
     return replace(
         found,
         message=f"{Path(span.source.name).name}, line {span.line}: {found.message}",
-        span=reader and reader.path.span,
+        span=reader.path.span if reader else None,
         related=("it is here in the data", _without_text(span)),
     )
 

@@ -44,9 +44,9 @@ class Field:
 
 def fields_before(outline: Outline, tokens: Sequence[Token], folder: Path) -> list[Field]:
     """The fields of the value that these tokens end with."""
-    *before, last = _without_subscript(tokens) or [None]
-    if last is None:
+    if not (tokens := _without_subscript(tokens)):
         return []
+    *before, last = tokens
     if last.type == "RPAR":
         call = _without_brackets([*before, last])
         return _record(call[-1].text, None) if call else []

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 from scmdsl.diagnostics import Source
 from scmdsl.syntax.layout import Line, matching, split_lines
-from scmdsl.syntax.tokens import Token, with_plain_line_ends
+from scmdsl.syntax.tokens import RESERVED, Token, with_plain_line_ends
 
 # A line and a column, both from 1, as in a `Span`.
 Place: TypeAlias = tuple[int, int]
@@ -57,6 +58,8 @@ class Outline:
         self.source = Source("<editor>", with_plain_line_ends(text))
         self.rows = self.source.text.split("\n")
         self.lines = [line for line in split_lines(self.source) if not _is_missing_brace(line)]
+        for line in self.lines:
+            _restore_keywords(line.tokens)
         self.symbols: list[Symbol] = []
         self.policies: list[tuple[Place, Place]] = []
         self._find_symbols()
@@ -113,6 +116,13 @@ class Outline:
 
 def _is_missing_brace(line: Line) -> bool:
     return line.mistake is not None and [token.type for token in line.tokens] == ["CLOSE"]
+
+
+def _restore_keywords(tokens: list[Token]) -> None:
+    """In `i. for i in S` a column is yet to be typed, though the lexer takes `for` for it."""
+    for at, (dot, word) in enumerate(pairwise(tokens), 1):
+        if dot.type == "DOT" and word.text in RESERVED and not dot.touches(word):
+            tokens[at] = word.standing_for(word.text.upper())
 
 
 def _declared(line: Line) -> tuple[Token, str] | None:

@@ -161,7 +161,7 @@ async def _meaning(
 
 async def _hover(ls: Server, params: types.HoverParams) -> types.Hover | None:
     found, positions = await _meaning(ls, params)
-    return found and types.Hover(_markdown(found.text), positions.range(found.span))
+    return types.Hover(_markdown(found.text), positions.range(found.span)) if found else None
 
 
 async def _definition(ls: Server, params: types.DefinitionParams) -> types.Location | None:

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 def bellman(policy: nodes.Policy, scope: Scope, is_average: bool) -> Iterator[Block]:
     typesetter = Typesetter(scope)
-    index = policy.periods and nodes.Index(policy.span, (policy.periods,), None)
+    index = nodes.Index(policy.span, (policy.periods,), None) if policy.periods else None
     with typesetter.inside(index) as named:
         equation = _Equation(policy, typesetter, named, is_average)
         yield Paragraph(equation.introduction(), "Became:")

@@ -174,7 +174,7 @@ class Typesetter:
         return self.show(base, Level.ATOM) + atom(".") + maths.name(field)
 
     def _sum(self, node: nodes.Sum) -> Math:
-        parts = []
+        parts: list[Math] = []
         for term, direction in zip(node.terms, node.signs, strict=True):
             if parts:
                 parts.append(sign("+" if direction > 0 else "−") + self.value(term, Level.OPEN))

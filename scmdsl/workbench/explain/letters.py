@@ -86,7 +86,7 @@ def stand_in(letter: str) -> str | None:
     """What pdfLaTeX prints for a character that its standard fonts lack; None if they have it."""
     if _IN_T1.match(letter) or letter == "\n":
         return None
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if marks and (base in GREEK or (base.isascii() and set(marks) <= _ACCENTS.keys())):
         spelt = prose(base)
         for mark in marks if base.isascii() else ():

@@ -186,7 +186,7 @@ class _Statements:
         yield Row(definition, words("where"))
 
     def _policy(self, node: nodes.Policy) -> Iterator[Row]:
-        index = node.periods and nodes.Index(node.span, (node.periods,), None)
+        index = nodes.Index(node.span, (node.periods,), None) if node.periods else None
         with self.typesetter.inside(index) as named:
             periods = self.typesetter.ranging(named) if named else words("without end")
             yield Row(periods, words("periods"))

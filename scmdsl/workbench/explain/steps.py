@@ -96,7 +96,7 @@ def result_blocks(compilation: Compilation) -> Iterator[Block]:
     if program.routings:
         names = listing(f"`{routing.name}`" for routing in program.routings)
         yield Paragraph(f"The constraints of {names} come on top, as the search needs them.")
-    if program.separators or any(step.rule == "worst recourse" for step in ledger.steps):
+    if program.separators or program.second_stage:
         yield Paragraph("More constraints are generated while it is solved.")
     yield Paragraph(_MEANINGS[ledger.guarantee], "Guarantee:")
     for found in ledger.diagnostics:
