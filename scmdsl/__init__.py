@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from scmdsl.diagnostics import Diagnostic, ModelError
     from scmdsl.model import Compiled, Model, load, parse
     from scmdsl.result import Result
+    from scmdsl.workbench.editor.formatting import format_model
     from scmdsl.workbench.simulate.simulation import Simulation
     from scmdsl.workbench.sweep.sweeping import Sweep
-    from scmdsl.workbench.editor.formatting import format_model
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,6 +20,8 @@ __all__ = [
     "Model",
     "ModelError",
     "Result",
+    "Simulation",
+    "Sweep",
     "format_model",
     "load",
     "parse",
@@ -32,6 +34,8 @@ _HOMES = {
     "Model": "model",
     "ModelError": "diagnostics",
     "Result": "result",
+    "Simulation": "workbench.simulate.simulation",
+    "Sweep": "workbench.sweep.sweeping",
     "format_model": "workbench.editor.formatting",
     "load": "model",
     "parse": "model",
