@@ -38,6 +38,13 @@ def _generator(matrix: Any) -> Any:
     return (diags_array(leaving.sum(axis=1)) - leaving).tocsr()
 
 
+def _merged(gains: Floats) -> Floats:
+    """With the gains that differ only by rounding made equal."""
+    ordered = np.sort(gains)
+    kept = ordered[np.diff(ordered, prepend=-np.inf) > 1e-12 * np.abs(ordered)]
+    return kept[np.searchsorted(kept, gains, side="right") - 1]
+
+
 def discounted_values(moves: Moves, costs: Floats, discount: float) -> Floats:
     from scipy.sparse import eye_array
 
@@ -55,7 +62,7 @@ class Classes:
         _, labels = connected_components(matrix, connection="strong")
         rows, columns = matrix.nonzero()
         leaky = np.isin(labels, labels[rows[labels[rows] != labels[columns]]])
-        self._closed, self._transient = np.flatnonzero(~leaky), np.flatnonzero(leaky)
+        self._closed, self.transient = np.flatnonzero(~leaky), np.flatnonzero(leaky)
         _, self._heads, self._class = np.unique(
             labels[self._closed], return_index=True, return_inverse=True
         )
@@ -68,9 +75,9 @@ class Classes:
         )
         within = generator[self._closed][:, self._closed]
         self._within = _factor(within @ diags_array(others) + gains)
-        self._entering = matrix[self._transient][:, self._closed]
-        if len(self._transient):
-            self._passing = _factor(generator[self._transient][:, self._transient])
+        self._entering = matrix[self.transient][:, self._closed]
+        if len(self.transient):
+            self._passing = _factor(generator[self.transient][:, self.transient])
 
     def _stationary(self) -> Floats:
         """Of every closed class at once; each adds up to 1."""
@@ -79,10 +86,10 @@ class Classes:
         return np.asarray(np.maximum(self._within.solve(totals, trans="T"), 0.0))
 
     def gain_and_bias(self, costs: Floats) -> tuple[Floats, Floats]:
-        closed, transient = self._closed, self._transient
+        closed, transient = self._closed, self.transient
         gain, bias = np.zeros((2, len(costs)))
         solved = self._within.solve(costs[closed])
-        gain[closed] = solved[self._heads][self._class]
+        gain[closed] = _merged(solved[self._heads])[self._class]
         solved[self._heads] = 0.0
         bias[closed] = solved - np.bincount(self._class, self._stationary() * solved)[self._class]
         if len(transient):
@@ -95,8 +102,8 @@ class Classes:
 
     def long_run(self, start: Floats) -> Floats:
         arriving = start[self._closed]
-        if len(self._transient):
-            visits = self._passing.solve(start[self._transient], trans="T")
+        if len(self.transient):
+            visits = self._passing.solve(start[self.transient], trans="T")
             arriving = arriving + np.maximum(self._entering.T @ visits, 0.0)
         share = np.zeros(len(start))
         share[self._closed] = self._stationary() * np.bincount(self._class, arriving)[self._class]

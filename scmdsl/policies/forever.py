@@ -20,6 +20,7 @@ _MOST_IMPROVEMENTS = 1000
 _DAMPING = 0.7
 _SETTLED = 1e-12
 _SLACK = 1e-10
+_BLURRING = 1e4
 
 
 class Unsettled(Exception):
@@ -35,9 +36,10 @@ class Stationary:
     method: str
 
 
-def lifetimes(stage: Stage, check: Callable[[], None]) -> Floats:
-    """How many periods each state can surely go on for; the outside has -1."""
-    found = np.append(np.full(stage.states, np.inf), -1.0)
+def lifetimes(stage: Stage, check: Callable[[], None], within: Ints | None = None) -> Floats:
+    """How many periods each state can surely go on for, `within` these; the outside has -1."""
+    found = np.full(stage.states + 1, -1.0)
+    found[slice(-1) if within is None else within] = np.inf
     for periods in range(stage.states + 1):
         check()
         least = stage.choices.least(stage.worth(np.where(np.isinf(found), 0.0, np.inf)))
@@ -56,6 +58,7 @@ def solve(stage: Stage, live: Ints, discount: float, check: Callable[[], None]) 
 class _Search:
     def __init__(self, stage: Stage, live: Ints, discount: float, check: Callable[[], None]):
         self.stage, self.live, self.discount, self.check = stage, live, discount, check
+        self._blurred = live[:0]
 
     def run(self) -> Stationary:
         relative = np.zeros(len(self.live))
@@ -96,10 +99,33 @@ class _Search:
             least = choices.least(worth)
             tied = choices.near(worth, least, slack)
             pairs = choices.first(tied, least)
-            if tied[chosen].all():
+            if not tied[chosen].all():
+                chosen = np.where(tied[chosen], chosen, pairs[self.live])
+            elif (better := self._staying_clear(self._padded(values), chosen, slack)) is not None:
+                chosen = better
+            else:
+                if self.discount == 1 and self._loses_gain(pairs[self.live], values + slack):
+                    pairs[self.live] = chosen
                 return Stationary(self._padded(values), pairs, "policy iteration")
-            chosen = np.where(tied[chosen], chosen, pairs[self.live])
         raise Unsettled
+
+    def _loses_gain(self, pairs: Ints, gains: Floats) -> bool:
+        """Whether breaking ties has opened a remote way into a worse class."""
+        moves = chains.among(self.stage.moves_of(pairs), self.live, self.stage.states)
+        found, _ = chains.Classes(moves).gain_and_bias(self.stage.costs[pairs])
+        return bool((found > gains + 1e-13).any())
+
+    def _staying_clear(self, gains: Floats, chosen: Ints, slack: float) -> Ints | None:
+        """Better actions for the blurred states, if it pays never to leave them.
+
+        A remote chance of ending in a bad class makes a bias so large that it hides the costs.
+        """
+        safe = np.flatnonzero(np.isinf(lifetimes(self.stage, self.check, self._blurred)))
+        if not len(safe):
+            return None
+        inner = solve(self.stage, safe, 1.0, self.check)
+        better = inner.values[self.live] < gains[self.live] - slack
+        return np.where(better, inner.pairs[self.live], chosen) if better.any() else None
 
     def _improve_discounted(self, moves: Moves, chosen: Ints) -> tuple[Floats, Floats, float]:
         values = chains.discounted_values(moves, self.stage.costs[chosen], self.discount)
@@ -109,10 +135,16 @@ class _Search:
     def _improve_average(self, moves: Moves, chosen: Ints) -> tuple[Floats, Floats, float]:
         """The gain comes first; the bias decides among the actions that keep the best gain."""
         stage, choices = self.stage, self.stage.choices
-        gain, bias = chains.Classes(moves).gain_and_bias(stage.costs[chosen])
+        classes = chains.Classes(moves)
+        gain, bias = classes.gain_and_bias(stage.costs[chosen])
+        is_blurred = np.abs(bias[classes.transient]) > _BLURRING * np.abs(stage.costs[chosen]).max()
+        self._blurred = self.live[classes.transient[is_blurred]]
         slack = _SLACK * float(np.median(np.abs(gain)))
-        ahead = np.where(np.isinf(stage.costs), np.inf, stage.ahead(self._padded(gain)))
-        keeping = choices.near(ahead, choices.least(ahead), slack)
+        # Measured from the best gain, even a remote chance of ending in a worse class shows.
+        above = gain - gain.min()
+        above = 10 * above / (above.max() or 1.0)
+        ahead = np.where(np.isinf(stage.costs), np.inf, stage.ahead(self._padded(above)))
+        keeping = choices.near(ahead, choices.least(ahead))
         if not keeping[chosen].all():
-            return gain, ahead, slack
+            return gain, ahead, 0.0
         return gain, np.where(keeping, stage.worth(self._padded(bias)), np.inf), slack

@@ -36,13 +36,13 @@ class Points:
         """Whole on a point, a fraction between two, and below 0 or past the last outside."""
         values, count = self.values, len(self)
         if self.is_even:
-            found = numbers - values[0]
+            found: Floats = numbers - values[0]
             if self.spacing != 1:
                 found = found * ((count - 1) / (values[-1] - values[0]))
         else:
             ends = np.concatenate(([values[0] - self.spacing], values, [values[-1] + self.spacing]))
             found = np.interp(numbers, ends, np.arange(-1.0, count + 1))
-        whole = np.rint(found)
+        whole: Floats = np.rint(found)
         if (whole == found).all():
             return whole
         return np.where(np.abs(found - whole) <= _NEAR, whole, found)

@@ -140,7 +140,8 @@ def _likeliest(out: Styled, policy: PolicyAnswer) -> bool:
 
 def _stretches(policy: PolicyAnswer, table: list[PolicyRow]) -> str:
     """The table as stretches of the state that share an action, or a level that it fills up to."""
-    found, first = [], 0
+    found: list[str] = []
+    first = 0
     while first < len(table) and len(found) < _MOST_STRETCHES:
         rest = table[first:]
         _, last, actions = next(_runs(row.actions for row in rest))

@@ -69,7 +69,7 @@ class Calculator:
         compound = self.atoms.compounds[atom]
         if compound.operator in ("product", "max"):
             operation = np.maximum if compound.operator == "max" else np.multiply
-            return cast(Floats, functools.reduce(operation, arguments))
+            return functools.reduce(operation, arguments)
         shaped = np.broadcast_arrays(*arguments)
         flat = [argument.ravel() for argument in shaped]
         found = arrays.constant_of(rebuild(self.atoms, compound, flat, self.atoms.span(atom)))
@@ -223,7 +223,7 @@ class Draw:
             terms.append(self._calculator.sure(self._rows, sure)[:, None])
         elif sure.constant or not terms:
             terms.append(np.full((1, 1), sure.constant))
-        return cast(Floats, functools.reduce(np.add, terms))
+        return functools.reduce(np.add, terms)
 
     def _noise(self, form: Form) -> list[Floats]:
         if not form.terms:

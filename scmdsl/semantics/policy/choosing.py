@@ -112,6 +112,9 @@ class Rule(Step):
 
     def _read(self, frame: Frame) -> Reading:
         value, site = self.evaluator.value(self.node, frame), Site(self.evaluator, self.node, frame)
+        if isinstance(value, Cells) and not value.table.axis(value).homes:
+            numbers = value.table.numbers(value, missing=True)
+            value = value if np.isnan(numbers).any() else numbers
         if isinstance(value, Keys | Cells | Tuples):
             keys = site.keys(value)
             homes = value.homes if isinstance(value, Tuples) else ()

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scmdsl.algebra.describe import number
+from scmdsl.algebra.form import Form
 from scmdsl.arrays import Bools, Floats
 from scmdsl.diagnostics import warning
 from scmdsl.policies.stage import Moves
@@ -69,11 +70,20 @@ class Edges:
             if (edge.state.name, edge.side) in self.stages.transitions.overshot:
                 pressing = (arriving > 0) * 1.0  # the range itself rules actions out
             else:
-                pressing = arriving * (count > _LONG)
+                pressing = arriving * (count > _LONG and self._is_capped(edge, cases))
             pressing = np.maximum(pressing, self._filled_up(edge, rows, cases))
             if mass @ pressing > edge.chance:
                 stated = self._stated(edge, rows, period)
                 edge.chance = max(edge.chance, float(mass @ (pressing * ~stated)))
+
+    def _is_capped(self, edge: _Edge, cases: list[Case]) -> bool:
+        """Whether `min` or `max` cuts the next value off at the edge."""
+        atoms, cap = self.stages.calculator.atoms, Form(-edge.side * edge.value)
+        top = (atom for case in cases if case.forms for atom in case.forms[edge.place].terms)
+        return any(
+            atoms.operator(atom) == "max" and cap in atoms.compounds[atom].arguments
+            for atom in atoms.reachable(top)
+        )
 
     def _filled_up(self, edge: _Edge, rows: Rows, cases: list[Case]) -> Bools:
         """Where an action whose range follows the state takes it to the edge before the outcome."""

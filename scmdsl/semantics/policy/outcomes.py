@@ -73,10 +73,9 @@ class Outcomes:
         self._continuous: list[tuple[Form, Law, float]] = []
         self.exact, self.negative = True, 0.0
         self._add(structure.noise_ports(space.atoms, forms), deep=False)
-        for port, law, scale in self._continuous:
-            share = (rounding.most / self.count) ** (1 / len(self._continuous))
+        for done, (port, law, scale) in enumerate(self._continuous):
+            share = (rounding.most / self.count) ** (1 / (len(self._continuous) - done))
             self._round(port, law, scale, rounding, int(max(share, _FEWEST_CELLS)))
-            self._continuous = self._continuous[1:]
 
     @property
     def count(self) -> int:
@@ -130,7 +129,8 @@ class Outcomes:
         joint = np.array([table.values[leaf] for leaf in leaves])
         values, which = np.unique(joint, axis=1, return_inverse=True)
         noise = {Form.of(leaf): row[None] for leaf, row in zip(leaves, values, strict=True)}
-        self._tables.append(_Table(noise, np.bincount(which.ravel(), table.weights)[None] * 1.0))
+        weights = np.bincount(which.ravel(), table.weights).astype(np.float64)
+        self._tables.append(_Table(noise, weights[None]))
 
     def _add_law(self, port: Form, law: Law, scale: float) -> None:
         if law.discrete or not law.variance:

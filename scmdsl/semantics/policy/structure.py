@@ -35,7 +35,7 @@ def direction(form: Form) -> tuple[Form, float]:
 
 
 def _meetings(atoms: Atoms, forms: Iterable[Form]) -> Iterator[Parts]:
-    waiting, seen = list(forms), set()
+    waiting, seen = list(forms), set[int]()
     while waiting:
         yield (parts := parts_of(atoms, waiting.pop()))
         for atom in parts.mixed.terms.keys() - seen:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from scmdsl.diagnostics import ModelError, Span, error, note, suggestion
 from scmdsl.ledger import Step
 from scmdsl.policies.grids import moves_to
 from scmdsl.policies.stage import Moves
-from scmdsl.semantics.convert import quote
+from scmdsl.semantics.convert import Site, quote
 from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.policy.block import Block, State
 from scmdsl.semantics.policy.calculator import Calculator
@@ -26,6 +26,7 @@ from scmdsl.semantics.policy.dependence import forecast_spans
 from scmdsl.semantics.policy.formulas import Case, Formula
 from scmdsl.semantics.policy.outcomes import Outcomes, Rounding
 from scmdsl.semantics.policy.rows import Rows
+from scmdsl.semantics.values import Family
 from scmdsl.syntax import nodes
 
 _MOST_MOVES = 80_000_000
@@ -63,6 +64,11 @@ class Transitions:
                 return self._position(state, node.then if test[0] else node.otherwise, frame)
             then, otherwise = (self._position(state, n, frame) for n in (node.then, node.otherwise))
             return conditions.choose(evaluator.atoms, test, then, otherwise, node.span)
+        if isinstance(node, nodes.Subscript) and isinstance(base := node.base, nodes.Name):
+            family = evaluator.value(base, frame)
+            if isinstance(family, Family):
+                places = replace(family, fetch=partial(self._places, state, base, family))
+                return evaluator.quantity(node, frame.bind({base.text: places}))
         codes = [key.codes for key in evaluator.keys(node, frame)]
         fits = len(codes) == state.domain.arity
         found = state.domain.find(codes) if fits else np.array([-1])
@@ -72,6 +78,14 @@ class Transitions:
             message = f"{quote(node.span)} is not a value of `{state.name}`"
             raise error("outside-set", message, node.span, hint)
         return found.astype(np.float64)
+
+    def _places(self, state: State, node: nodes.Name, family: Family, at: Ints) -> Floats:
+        """An indexed name's texts as places, so that an outcome can pick one."""
+        site = Site(self.evaluator, node, Frame(len(at)))
+        codes = [key.codes for key in site.keys(family.fetch(at))]
+        if len(codes) != state.domain.arity:
+            raise site.mismatch(family, f"a value of `{state.name}`")
+        return state.domain.find(codes).astype(np.float64)
 
     def moves(self, cases: list[Case], size: int) -> tuple[Moves, Ints | None]:
         """The moves of the post-decision states, and which of them each of `size` rows has."""
