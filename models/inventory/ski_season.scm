@@ -4,20 +4,20 @@
 nodes Months {
   name  mean  unit
   Nov   10    200
-  Dec   24    220
-  Jan   18    240
-  Feb   12    240
-  Mar   5     240
+  Dec   24    210
+  Jan   18    220
+  Feb   12    220
+  Mar   5     220
 }
 param price = 380
 
 demand D[t in Months] ~ Poisson(t.mean)
 
 policy Shop over t in Months {
-  state level in 0..50 start 0
-  action order in 0..50 - level step 5
+  state level in 0..70 start 0
+  action order in 0..70 - level step 5
   let stock = level + order
-  maximize price * min(D[t], stock) - t.unit * order - 6 * stock
+  maximize price * min(D[t], stock) - t.unit * order - 15 * stock
   next level = max(stock - D[t], 0)
   final 120 * level
   discount 0.99

@@ -20,7 +20,7 @@ table Weeks {
   70     49
   58     33
 }
-param δ = 25    # how far, in pallets a week, the truth may be from the history
+param δ = 35    # how far, in pallets a week, the truth may be from the history
 
 demand D[j in Towns] ~ Empirical(Weeks[w, j] for w in Weeks)
 ambiguity D[j in Towns] within Wasserstein(δ, high = j.peak)

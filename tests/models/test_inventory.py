@@ -128,13 +128,13 @@ def test_reorder_rule(m):
 
 
 def test_ski_season(m):
-    value, sales = 120 * np.arange(51), np.arange(100)
+    value, sales = 120 * np.arange(71), np.arange(100)
     for mean, unit in zip(m.Months.mean[::-1], m.Months.unit[::-1], strict=True):
-        stock = np.arange(51)[:, None]
+        stock = np.arange(71)[:, None]
         sold = np.minimum(sales, stock)
-        held = (m.price * sold - 6 * stock + 0.99 * value[stock - sold]) @ stats.poisson.pmf(
+        held = (m.price * sold - 15 * stock + 0.99 * value[stock - sold]) @ stats.poisson.pmf(
             sales, mean
         )
-        choices = [held[level::5] - unit * np.arange(0, 51 - level, 5) for level in range(51)]
+        choices = [held[level::5] - unit * np.arange(0, 71 - level, 5) for level in range(71)]
         value = np.array([each.max() for each in choices])
     m.gives(profit=value[0], first_order=5 * choices[0].argmax())
