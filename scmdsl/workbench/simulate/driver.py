@@ -18,6 +18,7 @@ from scmdsl.solve.outcome import Options
 from scmdsl.syntax import nodes
 from scmdsl.workbench.simulate import history, plans, world
 from scmdsl.workbench.simulate.findings import Findings
+from scmdsl.workbench.simulate.keeping import RECORDS, calls_of
 from scmdsl.workbench.simulate.replaying import Replay, Request
 
 MOST_DRAWS = 10_000_000
@@ -61,7 +62,16 @@ def setting(
     # A forecast stays as the plan saw it; the held-out table only supplies its errors.
     replaced = {name: source for name, source in held_out.items() if name not in forecast}
     document, widened = world.over_every_row(document, replaced)
-    model = bind(document, replace(inputs, params=params, data=data | replaced), seed)
+    met = replace(inputs, params=params, data=data | replaced)
+    try:
+        model = bind(document, met, seed)
+    except ModelError as failure:
+        if not replaced:
+            raise
+        model = bind(world.without_reports(document), met, seed)
+        first = failure.diagnostics[0]
+        message = f"the reports are left out, as with the held-out data {first.message}"
+        notes.append(note("not-simulated", message, first.span))
     observed = history.observations(model, replaced)
     if forecast:
         tested = replace(inputs, params=params, data=data | held_out)
@@ -126,7 +136,9 @@ def _other_policies(result: plans.Stored, found: Findings) -> list[Diagnostic]:
 def _remarks(where: Setting, found: Findings, draws: int | None) -> list[Diagnostic]:
     if found.status == "certain":
         message = "nothing is random here, so every outcome is the same"
-        if where.model.randoms:
+        if where.model.randoms or any(
+            calls_of(s, RECORDS) for s in where.model.document.statements
+        ):
             message = "at this plan no cost, constraint or report depends on anything random"
         hint = "to see how the result moves with a param, use `scmdsl sweep`"
         return [note("nothing-random", message, hint=hint)]

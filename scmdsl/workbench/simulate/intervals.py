@@ -24,10 +24,11 @@ def rate(hits: int, trials: int) -> Estimate:
 
 def mean(values: Floats) -> Estimate:
     """Student's interval."""
-    count, middle = len(values), float(values.mean())
+    moved = values - values[0]
+    count, middle = len(values), float(values[0] + moved.mean())
     if count < 2:
         return Estimate(middle, None, None)
-    return _around(middle, float(values.std(ddof=1)) / math.sqrt(count), count - 1)
+    return _around(middle, float(moved.std(ddof=1)) / math.sqrt(count), count - 1)
 
 
 def jackknife(values: Floats) -> Estimate:
@@ -76,11 +77,12 @@ def distribution(name: str, values: Floats) -> Cost:
     if not len(values):
         return Cost(name, 0, None)
     ordered = np.sort(values)
+    moved = values - values[0]  # so that equal values have exactly no spread
     return Cost(
         name,
         len(values),
         mean(values),
-        float(values.std(ddof=1)) if len(values) > 1 else None,
+        float(moved.std(ddof=1)) if len(values) > 1 else None,
         float(ordered[0]),
         float(ordered[-1]),
         {percent: percentile(ordered, percent) for percent in PERCENTS},

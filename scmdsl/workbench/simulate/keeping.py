@@ -20,6 +20,8 @@ from scmdsl.syntax import nodes
 # Adding a sure amount to the subject adds the same amount to these.
 LOCATIONS = frozenset({"E", "Quantile", "CVaR", "Entropic"})
 CALLS = STATISTICS | {"P"}
+# The built-ins whose records have random fields.
+RECORDS = frozenset({"Forecast", "Queue", "QueueNetwork", "TransientQueue", "Staffing"})
 
 
 class Keeper(Statistics):

@@ -11,21 +11,22 @@ from scmdsl.algebra import forms
 from scmdsl.arrays import Floats
 from scmdsl.clock import Clock, OutOfTime
 from scmdsl.diagnostics import ModelError, error, listing, note, warning
-from scmdsl.semantics import indexing
-from scmdsl.semantics.model import BoundModel, Relation
+from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.policy.answers import policies_of
+from scmdsl.semantics.policy.block import Block
 from scmdsl.semantics.policy.record import Policy
 from scmdsl.semantics.policy.simulation import Runs
 from scmdsl.syntax import nodes
 from scmdsl.workbench.simulate import intervals
 from scmdsl.workbench.simulate.findings import Findings, Promise
-from scmdsl.workbench.simulate.keeping import calls_of
+from scmdsl.workbench.simulate.keeping import RECORDS, calls_of
 from scmdsl.workbench.simulate.outcomes import STREAM
+from scmdsl.workbench.simulate.policy_promises import Restated, restated
 from scmdsl.workbench.simulate.replaying import DRAWS, Request
 
 _RUNS_FOREVER = 1_000
 _RUNS_AT_ONCE = 20_000
-_WITH_RANDOM_FIELDS = {"Forecast", "Queue", "QueueNetwork", "TransientQueue", "Staffing"}
+_WARM_UP, _AVERAGED = 200, 1_000
 
 
 def follow(
@@ -35,10 +36,18 @@ def follow(
     model.evaluator.clock = Clock(request.options.deadline, request.options.interrupted)
     for name, policy in policies_of(model.evaluator).items():
         value = policy.solution.value
+        promises, others = restated(policy.block)
+        if others:
+            message = (
+                f"`{name}` meets {listing(f'`{each}`' for each in others)} by calculation in "
+                "every state that it reaches; runs have no single event of that to count"
+            )
+            found.diagnostics.append(note("not-simulated", message))
         if not _is_random(model, name):
             found.costs.append(intervals.distribution(name, np.array([value])))
             continue
         history = None if recorded is None else _history(model, policy, recorded, found)
+        _count_events(policy.block, promises)
         batches = list(_batches(policy, history, request, found))
         if not batches:
             found.status = "stopped"
@@ -48,14 +57,14 @@ def follow(
             found.status, found.outcomes = "simulated", len(costs)
             found.source = "draws" if history is None else "history"
         found.costs.append(replace(intervals.distribution(name, costs), planned=value))
-        found.promises += _promises(policy, batches)
+        found.promises += _promises(name, promises, batches)
         _remark(policy, batches, found)
 
 
 def _is_random(model: BoundModel, name: str) -> bool:
     names = model.evaluator.names
     used = [names.declarations[each] for each in names.closure([name]) & names.declarations.keys()]
-    return any(isinstance(n, nodes.Random) or calls_of(n, _WITH_RANDOM_FIELDS) for n in used)
+    return any(isinstance(n, nodes.Random) or calls_of(n, RECORDS) for n in used)
 
 
 def _batches(
@@ -66,7 +75,7 @@ def _batches(
     for start in range(0, 1 if history else count, _RUNS_AT_ONCE):
         size = min(_RUNS_AT_ONCE, count - start)
         try:
-            yield policy.simulate(size, int(seeds.integers(2**63)), history)
+            yield _runs(policy, size, int(seeds.integers(2**63)), history)
         except OutOfTime:
             message = f"`{policy.block.name}` was stopped after {start:,} runs"
             found.diagnostics.append(warning("stopped", message, hint="ask for fewer `--draws`"))
@@ -75,13 +84,25 @@ def _batches(
             request.progress(start + size, count)
 
 
+def _is_average(block: Block) -> bool:
+    return block.periods is None and bool(block.discounts[0] == 1)
+
+
+def _runs(policy: Policy, size: int, seed: int, history: Mapping[str, Floats] | None) -> Runs:
+    if history or not _is_average(policy.block):
+        return policy.simulate(size, seed, history)
+    # The start state would bias a long-run average. One seed gives both calls the same beginning.
+    early = policy.simulate(size, seed, periods=_WARM_UP)
+    whole = policy.simulate(size, seed, periods=_WARM_UP + _AVERAGED)
+    return replace(whole, costs=(whole.costs * whole.periods - early.costs * _WARM_UP) / _AVERAGED)
+
+
 def _remark(policy: Policy, batches: list[Runs], found: Findings) -> None:
     block, runs = policy.block, sum(len(batch.costs) for batch in batches)
-    total = "average per period" if block.periods is None and block.discounts[0] == 1 else "total"
-    message = (
-        f"an outcome of `{block.name}` is its {total} in a run of {batches[0].periods:,} periods "
-        f"from the start state, and there {'is 1' if runs == 1 else f'are {runs:,}'}"
-    )
+    what = f"{'average' if _is_average(block) else 'total'} over {batches[0].periods:,} periods"
+    if _is_average(block) and found.source == "draws":
+        what = f"average over {_AVERAGED:,} periods, after {_WARM_UP} to warm up"
+    message = f"`{block.name}` is followed from its start state; an outcome is one run's {what}"
     found.diagnostics.append(note("policy-runs", message))
     if strayed := sum(batch.strayed for batch in batches):
         message = (
@@ -92,35 +113,31 @@ def _remark(policy: Policy, batches: list[Runs], found: Findings) -> None:
         found.diagnostics.append(warning("left-the-range", message, block.node.name.span, hint))
 
 
-def _promises(policy: Policy, batches: list[Runs]) -> Iterator[Promise]:
-    """Pooled over periods and members, against the mean of the levels."""
-    block = policy.block
-    for node in block.node.body:
-        if not isinstance(node, nodes.Constraint) or not isinstance(node.body, nodes.Compare):
-            continue
-        name, sides = node.name.text, node.body.operands
-        seen = [batch for batch in batches if name in batch.promises]
-        at = next((k for k, side in enumerate(sides) if side in calls_of(side, {"P"})), None)
-        if not seen or at is None:
-            continue
-        trials = sum(len(batch.costs) * batch.periods for batch in seen)
-        share = sum(b.promises[name] * len(b.costs) * b.periods for b in seen) / trials
-        achieved = intervals.rate(round(share * trials), trials)._replace(value=share)
-        for other in (k for k in (at - 1, at + 1) if 0 <= k < len(sides)):
-            written = node.body.operators[min(at, other)]
-            sign: Relation = ">=" if (">" in written) == (other > at) else "<="
-            level = _level(policy, node, sides[other])
-            label, measure = f"{block.name}.{name}", sides[at].span.text
-            yield Promise(label, measure, sign, level, achieved, True, trials)
+def _promises(name: str, promises: list[Restated], batches: list[Runs]) -> Iterator[Promise]:
+    """Pooled over the periods of all runs."""
+    for at, promise in enumerate(promises):
+        seen = [
+            (b.promises[str(at)], len(b.costs) * b.periods)
+            for b in batches
+            if str(at) in b.promises
+        ]
+        if trials := sum(count for _, count in seen):
+            share = sum(rate * count for rate, count in seen) / trials
+            achieved = intervals.rate(round(share * trials), trials)._replace(value=share)
+            label = f"{name}.{promise.counted.name.text}"
+            yield Promise(
+                label, promise.measure, promise.sign, promise.level, achieved, True, trials
+            )
 
 
-def _level(policy: Policy, node: nodes.Constraint, side: nodes.Expr) -> float:
-    """NaN if it changes with the state."""
-    block, evaluator = policy.block, policy.block.evaluator
-    if not block.uses(side, *filter(None, [node.index])).isdisjoint(block.variables):
-        return np.nan
-    frame = indexing.expand(evaluator, node.index, block.with_lets(side, block.frame)).frame
-    return round(float(evaluator.numbers(side, frame).mean()), 12)
+def _count_events(block: Block, promises: list[Restated]) -> None:
+    """A run counts the events of the block's constraints, which have done their work by now."""
+    counted = [
+        replace(each.counted, name=replace(each.counted.name, text=str(at)))
+        for at, each in enumerate(promises)
+    ]
+    others = [each for each in block.node.body if not isinstance(each, nodes.Constraint)]
+    block.node = replace(block.node, body=(*others, *counted))
 
 
 def _history(

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from scmdsl.algebra import conditions, forms
-from scmdsl.algebra.atoms import CONDITIONS, RANDOM, RECOURSE, STATISTICS, WORST, Atoms
+from scmdsl.algebra.atoms import CONDITIONS, RANDOM, RECOURSE, WORST, Atoms
 from scmdsl.algebra.describe import describe, describe_comparison
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import Test
@@ -23,6 +23,7 @@ from scmdsl.semantics.replay import Plan, at_plan
 from scmdsl.verify import driving, verify
 from scmdsl.verify.judging import Judge
 from scmdsl.workbench.simulate.keeping import Keeper, open_at
+from scmdsl.workbench.simulate.tally import open_statistics
 
 _SIGNS = {"<=": (1.0,), ">=": (-1.0,), "==": (1.0, -1.0)}
 _FLIPPED: dict[Relation, Relation] = {"<=": ">=", ">=": "<=", "==": "=="}
@@ -215,9 +216,11 @@ def _chance_shown(atoms: Atoms, event: Form) -> str:
 
 
 def _shown(atoms: Atoms, subject: Form) -> str:
-    """As the model writes it, where it is one statistic."""
-    is_one = subject.atom is not None and atoms.operator(subject.atom) in STATISTICS
-    span = atoms.span(subject.atom) if is_one and subject.atom is not None else None
+    """As the model writes it, where it is one statistic, or the two of a conditional one."""
+    statistics = open_statistics(atoms, [subject])
+    places = {atoms.span(atom) for atom in statistics}
+    is_one = subject.atom in statistics or (subject.atom is not None and len(statistics) == 2)
+    span = places.pop() if is_one and len(places) == 1 else None
     return span.text if span else describe(atoms, subject)
 
 

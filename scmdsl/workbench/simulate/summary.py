@@ -45,6 +45,9 @@ def summary(found: Findings) -> Styled:
 
 
 def cost_rows(cost: Cost) -> list[list[str]]:
+    if cost.sd == 0 and cost.mean and cost.objective in (None, cost.mean):
+        planned = [] if cost.planned is None else [["objective as planned", _figure(cost.planned)]]
+        return [["", "value"], *planned, ["in every outcome", _figure(cost.mean.value)]]
     rows = [[label, *_cells(figure, _figure)] for label, figure in cost_figures(cost)]
     return [["", "value", "95% interval"], *rows]
 
@@ -66,9 +69,8 @@ def promise_rows(promises: list[Promise]) -> list[list[str]]:
 
 def report_rows(found: Findings) -> list[list[str]]:
     rows = [
-        [each.name, "" if each.planned is None else _figure(each.planned)]
-        + _cells(each.achieved, _figure)
-        for each in found.reports
+        [name, "" if planned is None else _figure(planned), *_cells(achieved, _figure)]
+        for name, planned, achieved in ((r.name, r.planned, r.achieved) for r in found.reports)
     ]
     return [["name", "planned", "achieved", "95% interval"], *rows]
 

@@ -71,6 +71,22 @@ def without_policies(document: nodes.Document) -> nodes.Document:
     return replace(document, statements=tuple(kept))
 
 
+def without_reports(document: nodes.Document) -> nodes.Document:
+    """And without the `let`s that only they use."""
+
+    def is_formula(statement: nodes.Statement) -> bool:
+        return isinstance(statement, nodes.Definition) and statement.kind != "param"
+
+    names, statements = Names(document), document.statements
+    needed = names.closure(n for s in statements if not is_formula(s) for n in names.used_in(s))
+    kept = (
+        each
+        for each in statements
+        if not (isinstance(each, nodes.Definition) and is_formula(each)) or each.name.text in needed
+    )
+    return replace(document, statements=tuple(kept))
+
+
 def _with_stand_in(statement: nodes.Random, law: str) -> nodes.Random:
     def change(node: nodes.Node) -> nodes.Node:
         if not isinstance(node, nodes.Call) or node.function.text != "Moments":
@@ -97,7 +113,7 @@ def _as_ratio(node: nodes.Node) -> nodes.Node:
     if not isinstance(given, nodes.Given):
         return node
     joint = nodes.If(span, given.event, given.value, nodes.Number(span, 0.0))
-    chance = nodes.Call(given.span, replace(node.function, text="P"), (given.event,), ())
+    chance = nodes.Call(span, replace(node.function, text="P"), (given.event,), ())
     return nodes.Binary(span, "/", replace(node, arguments=(joint,)), chance)
 
 
