@@ -41,7 +41,7 @@ _CONSTANTS = {
 _ENCLOSING = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 _FUNCTIONS = {"Phi": atom("Φ", r"\Phi", 1.5), "PhiInv": atom("Φ⁻¹", r"\Phi^{-1}", 3.5)}
 _DOTS = atom("…", r"\dots", 2.5)
-_MINUS = atom("−", "-", 1.5)
+_MINUS = atom("−", "{-}", 1.5)
 
 
 class Typesetter:

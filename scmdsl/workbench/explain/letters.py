@@ -51,6 +51,17 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+# Places in the Cyrillic font that comes with `amssymb`.
+_CYRILLIC = {
+    letter: place + shift * small
+    for capitals, places, shift in (
+        ("АБВГДЕЗИКЛМНОПРСТУФХЦЧШЩЫЈЬЪ", b"ABVGDEZIKLMNOPRSTUFHCQXWYJ^_", 32),
+        ("ЊЉЏЭІЄЂЋЮЖЙЁЯ", (0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 19, 23), 8),
+    )
+    for capital, place in zip(capitals, places, strict=True)
+    for small, letter in enumerate((capital, capital.lower()))
+}
+_CODE_POINT = r"\mbox{\upshape\ttfamily\tiny"
 _IN_T1 = re.compile(r"(?![ĦħĸĿŀŉŦŧſ])[ -~¡-¬®-ſ–—‘’“”„€]")
 
 
@@ -86,10 +97,24 @@ def stand_in(letter: str) -> str | None:
     """What pdfLaTeX prints for a character that its standard fonts lack; None if they have it."""
     if _IN_T1.match(letter) or letter == "\n":
         return None
+    if letter in _CYRILLIC:
+        return rf"\text{{\usefont{{U}}{{wncy}}{{m}}{{n}}\char{_CYRILLIC[letter]}}}"
     base, *marks = list(unicodedata.normalize("NFD", letter))
     if marks and (base in GREEK or (base.isascii() and set(marks) <= _ACCENTS.keys())):
         spelt = prose(base)
-        for mark in marks if base.isascii() else ():
+        above_first = sorted(marks, key=unicodedata.combining, reverse=True)
+        for mark in above_first if base.isascii() else ():
             spelt = f"\\{_ACCENTS[mark]}{{{spelt}}}"
         return spelt
-    return rf"\mbox{{\upshape\ttfamily\tiny[{ord(letter):04X}]}}"
+    return f"{_CODE_POINT}[{ord(letter):04X}]}}"
+
+
+def printed_width(text: str) -> float:
+    """Roughly, in lower-case letters."""
+
+    def width(letter: str) -> float:
+        if letter not in GREEK and (stand_in(letter) or "").startswith(_CODE_POINT):
+            return 3.5
+        return 1.4 if letter.isupper() else 1.0
+
+    return sum(map(width, text))

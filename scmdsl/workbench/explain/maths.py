@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from scmdsl.workbench.explain.letters import GREEK, SIGNS, in_maths, printable, stand_in
+from scmdsl.workbench.explain.letters import GREEK, SIGNS, in_maths, printable, printed_width
 
 # What cannot break, such as a fraction, is written in a line instead when it is wider than this.
 WIDEST_UNBROKEN = 44
@@ -101,33 +101,31 @@ def joined(parts: Iterable[Math], between: Math = COMMA) -> Math:
     return Math(tuple(pieces))
 
 
-def _width(text: str) -> float:
-    return sum(3 if c not in GREEK and stand_in(c) else 1.4 if c.isupper() else 1 for c in text)
-
-
 def words(text: str) -> Math:
     """Upright text, which may break at its spaces."""
     parts = re.findall(r"\s*\S{1,30}\s*|\s+", printable(text))
-    return joined((atom(part, in_maths(part), _width(part)) for part in parts), gap(8))
+    return joined((atom(part, in_maths(part), printed_width(part)) for part in parts), gap(8))
 
 
 def name(text: str) -> Math:
     """`λ_max` and `x1` get subscripts, and longer names stay words."""
     if split := re.fullmatch(r"([^\W\d_])(?:_([^\W_]+)|([0-9]+))", text):
         below = in_maths(split[2] or split[3], "mathrm" if text[1:].isascii() else "text")
-        return atom(text, f"{{{name(split[1]).tex}_{{{below}}}}}", _width(text))
+        return atom(text, f"{{{name(split[1]).tex}_{{{below}}}}}", printed_width(text))
     if len(text) == 1 and text.isalpha() and (text.isascii() or text in GREEK):
         return atom(text, GREEK.get(text, text), 1.4)
     parts = re.findall(".{1,40}", text)
-    return joined((atom(part, in_maths(part, "mathit"), _width(part)) for part in parts), gap(9))
+    return joined(
+        (atom(part, in_maths(part, "mathit"), printed_width(part)) for part in parts), gap(9)
+    )
 
 
 def operator(text: str) -> Math:
     if text in ("E", "P"):
         return atom(text, rf"\mathbb{{{text}}}", 1.4)
     if text.isascii() and text.isalnum():
-        return atom(text, rf"\operatorname{{{text}}}", _width(text))
-    return atom(text, in_maths(text, "mathrm" if text.isascii() else "text"), _width(text))
+        return atom(text, rf"\operatorname{{{text}}}", printed_width(text))
+    return atom(text, in_maths(text, "mathrm" if text.isascii() else "text"), printed_width(text))
 
 
 def number(value: float, digits: int = 15) -> Math:

@@ -38,8 +38,9 @@ def critical_ratio(step: Step) -> Iterator[Block]:
     costs = {"c_u": float(facts["under"]), "c_o": float(facts["over"])}
     value = float(ratio.subs({symbol: costs[symbol.name] for symbol in ratio.free_symbols}))
     drawn, decision = described(str(facts["quantity"])), described(str(facts["decision"]))
-    level = described(str(facts["level"]))
-    level = level if level == decision else maths.bracketed(level)
+    stocked = described(str(facts["level"]))
+    letter = "s" if "s" not in (decision.text, drawn.text) else "level"
+    level = decision if stocked == decision else maths.name(letter)
     drawn = maths.bracketed(drawn) if " " in drawn.text else drawn
     symbols = {"c_u": formula("c_u"), "c_o": formula("c_o"), "F": formula("F($s)", s=level)}
     numbers = {name: maths.number(cost, 6) for name, cost in costs.items()}
@@ -51,7 +52,9 @@ def critical_ratio(step: Step) -> Iterator[Block]:
     yield display(
         formula("C($s) = c_u E[max⟦$z − $s, 0⟧] + c_o E[max⟦$s − $z, 0⟧]", **parts),
         formula(
-            "c_u = $u,  c_o = $o,  $z ∼ $law",
+            "c_u = $u,  c_o = $o,  $z ∼ $law" + ",  $s = $stocked" * (stocked != decision),
+            s=level,
+            stocked=stocked,
             u=costs["c_u"],
             o=costs["c_o"],
             z=drawn,

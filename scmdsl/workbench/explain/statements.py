@@ -197,7 +197,9 @@ class _Statements:
         match statement:
             case nodes.State(name=name, members=members, start=start):
                 shown = maths.name(name.text) + sign("∈") + self.show(members)
-                return [Row(shown + QUAD + words("from ") + self.value(start), words("state"))]
+                return [
+                    Row(shown + QUAD + words("starting at ") + self.value(start), words("state"))
+                ]
             case nodes.Action(name=name, choices=choices, rule=rule) if given := choices or rule:
                 shown = maths.name(name.text) + sign("∈" if choices else "=") + self.show(given)
                 return [Row(shown, words("action"))]

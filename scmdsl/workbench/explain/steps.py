@@ -96,7 +96,12 @@ def result_blocks(compilation: Compilation) -> Iterator[Block]:
     if program.routings:
         names = listing(f"`{routing.name}`" for routing in program.routings)
         yield Paragraph(f"The constraints of {names} come on top, as the search needs them.")
-    if program.separators or program.second_stage:
+    if program.second_stage:
+        yield Paragraph(
+            "That is the master program. The recourse is a linear program of its own, and each "
+            "corner that matters adds a constraint to the master."
+        )
+    if program.separators:
         yield Paragraph("More constraints are generated while it is solved.")
     yield Paragraph(_MEANINGS[ledger.guarantee], "Guarantee:")
     for found in ledger.diagnostics:

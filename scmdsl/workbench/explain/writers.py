@@ -17,6 +17,7 @@ _FORMULA_ROOM = 90
 _WIDEST_LABEL = 20
 # TeX holds a whole `align` in memory.
 _MOST_LINES = 50
+_CYRILLIC_FONT = r"  \DeclareFontFamily{U}{wncy}{}\DeclareFontShape{U}{wncy}{m}{n}{<->wncyr10}{}"
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[margin=2.4cm]{geometry}
@@ -143,4 +144,6 @@ def _stand_ins(body: str) -> str:
     if not declared:
         return ""
     comment = "% pdfLaTeX's fonts lack these. LuaLaTeX prints them, given a font that has them."
+    if any("{wncy}" in line for line in declared):
+        declared.insert(0, _CYRILLIC_FONT)
     return "\n".join([comment, r"\ifdefined\DeclareUnicodeCharacter", *declared, "\\fi\n"])
