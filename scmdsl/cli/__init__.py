@@ -6,6 +6,8 @@ Each subcommand is a module with `configure(parser)` and `run(arguments)`.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -37,6 +39,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     started = time.monotonic()
+    if argv is None:
+        _tune_process()
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -52,6 +56,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return code
+
+
+def _tune_process() -> None:
+    """Settings that suit a process of our own, and are not ours to make in anyone else's."""
+    # Nearly every object lasts to the end, so the collector would find nothing.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
+    # Our matrices are small, and idle BLAS threads spin on the cores that the searches need.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _dispatch(words: list[str], started: float) -> int:

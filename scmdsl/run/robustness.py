@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from scmdsl.answer import Answer
@@ -10,14 +12,16 @@ from scmdsl.diagnostics import Diagnostic, note
 from scmdsl.probability.space import Scenarios
 from scmdsl.program import Program
 from scmdsl.reformulate.ambiguity.two_stage import Layout
-from scmdsl.robust import Moved, RobustSolution
 from scmdsl.run import listings
 from scmdsl.run.compiling import Compilation
 from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.replay import Plan, Responses, respond
 from scmdsl.solve.outcome import Solution, relative_gap
 from scmdsl.verify import Verdict, ball_notes
-from scmdsl.verify.ball_recourse import Claim
+
+if TYPE_CHECKING:
+    from scmdsl.robust import Moved
+    from scmdsl.verify.ball_recourse import Claim
 
 _ROUNDING = 1e-6
 
@@ -27,7 +31,11 @@ def add_recourse(
 ) -> Claim | None:
     """Gives the plan its recourse for the observations, and returns its worst case."""
     model, layout = compilation.model, compilation.lowered.layout
-    if layout is None or not isinstance(solution, RobustSolution):
+    if layout is None:
+        return None
+    from scmdsl.robust import RobustSolution
+
+    if not isinstance(solution, RobustSolution):
         return None
     assert solution.observed is not None and solution.worst is not None
     plan.responses.append(_claim(model, layout, solution.observed).responses)
@@ -37,6 +45,8 @@ def add_recourse(
 
 def _claim(model: BoundModel, layout: Layout, moved: Moved) -> Claim:
     """Each point of the ball, with each outcome of the independent quantities."""
+    from scmdsl.verify.ball_recourse import Claim
+
     count, others, decisions = len(moved.masses), layout.others, layout.decisions
     origins = {
         a: np.repeat(v[moved.origins], len(others)) for a, v in layout.observed.values.items()

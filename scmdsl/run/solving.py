@@ -12,7 +12,6 @@ from scmdsl.answer import Answer, Listing, PolicyAnswer
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic, ModelError, note, warning
 from scmdsl.reformulate import reformulate
-from scmdsl.robust import RobustSolution
 from scmdsl.run import conflicts, duals, listings, optimising, robustness
 from scmdsl.run.compiling import Compilation, Stopwatch
 from scmdsl.run.cover import check_cover
@@ -124,6 +123,8 @@ class _Run:
             if not solution.diagnostics:
                 answer.diagnostics.append(stopped_note(self.options.interrupted.is_set()))
             return
+        from scmdsl.robust import RobustSolution
+
         if isinstance(solution, RobustSolution) and solution.master is not None:
             read = replace(read, program=solution.master)
         with self.watch.stage("explain"):
@@ -157,7 +158,8 @@ class _Run:
             return
         if verdict.doubt and abs(answer.objective - solution.objective) <= verdict.doubt and exact:
             answer.objective = solution.objective
-        if self.lowered.guarantee == "sampled" and not read.objective_edited:
+        is_sampled = self.lowered.guarantee == "sampled" and self.lowered.layout is None
+        if is_sampled and not read.objective_edited:
             self._judge_afresh(plan)
         if solution.bound is None or not np.isfinite(solution.bound):
             return

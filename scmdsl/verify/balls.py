@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from scmdsl.algebra import conditions
 from scmdsl.algebra.atoms import CONDITIONS
@@ -14,12 +13,7 @@ from scmdsl.semantics.model import Ball
 from scmdsl.verify.ball_chances import Union, above, sides_of
 from scmdsl.verify.ball_means import Tail, worst_mean
 from scmdsl.verify.ball_points import Distribution, Terrain
-from scmdsl.verify.judging import Highest, Judge
-
-
-@dataclass(frozen=True)
-class Worst(Highest):
-    distribution: Distribution | None = None
+from scmdsl.verify.judging import Highest, Judge, Worst
 
 
 class BallJudge(Judge):

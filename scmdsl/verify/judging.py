@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, STATISTICS, WORST, Atom
 from scmdsl.algebra.form import Form
@@ -15,6 +16,9 @@ from scmdsl.diagnostics import Span
 from scmdsl.probability.space import Space
 from scmdsl.probability.statistics import estimate, extremes
 from scmdsl.semantics.statistics import Statistics
+
+if TYPE_CHECKING:
+    from scmdsl.verify.ball_points import Distribution
 
 # A simulated value gets the benefit of this many standard errors.
 _ERRORS = 4.0
@@ -26,6 +30,11 @@ class Highest:
 
     value: float
     doubt: float = 0.0
+
+
+@dataclass(frozen=True)
+class Worst(Highest):
+    distribution: Distribution | None = None
 
 
 class Judge(Statistics):

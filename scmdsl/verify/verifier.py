@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,10 +24,12 @@ from scmdsl.semantics.logic import PLAN_TOLERANCE
 from scmdsl.semantics.model import BoundConstraint, BoundModel, BoundObjective
 from scmdsl.semantics.replay import Plan, Responses, at_plan
 from scmdsl.syntax import nodes
-from scmdsl.verify import ball_recourse, driving, outcomes
-from scmdsl.verify.ball_points import Distribution
-from scmdsl.verify.balls import BallJudge, Worst
-from scmdsl.verify.judging import Highest, Judge
+from scmdsl.verify import driving, outcomes
+from scmdsl.verify.judging import Highest, Judge, Worst
+
+if TYPE_CHECKING:
+    from scmdsl.verify.ball_points import Distribution
+    from scmdsl.verify.ball_recourse import Claim
 
 _MOST_RETRIES = 2000
 
@@ -51,7 +54,7 @@ def verify(
     plan: Plan,
     excused: Collection[int] = (),
     bounds: bool = True,
-    worst: ball_recourse.Claim | None = None,
+    worst: Claim | None = None,
 ) -> Verdict:
     """`excused` members of constraints, and without `bounds` those too, were edited away."""
     with np.errstate(all="ignore"), off_the_record(model.evaluator.space):
@@ -73,13 +76,17 @@ class _Verifier:
         self.model, self.plan, self.excused = model, plan, excused
         self.atoms = model.evaluator.atoms
         space = model.evaluator.space
-        self.judge = BallJudge(space, model.balls) if model.balls else Judge(space)
+        self.judge = Judge(space)
+        if model.balls:
+            from scmdsl.verify.balls import BallJudge
+
+            self.judge = BallJudge(space, model.balls)
         self._cases: list[tuple[int, Worst]] = []
         self.evaluator = at_plan(model, plan, self.judge)
         self.tables = outcomes.tables_of(plan)
         self.verdict = Verdict()
 
-    def run(self, bounds: bool, worst: ball_recourse.Claim | None = None) -> Verdict:
+    def run(self, bounds: bool, worst: Claim | None = None) -> Verdict:
         if bounds:
             self._bounds()
         for constraint in self.model.constraints:
@@ -92,7 +99,9 @@ class _Verifier:
                 sign = -1.0 if objective.node.maximize else 1.0
                 found = None
                 if worst is not None:
-                    found = ball_recourse.objective_under(self.model, self.plan, worst, sign)
+                    from scmdsl.verify.ball_recourse import objective_under
+
+                    found = objective_under(self.model, self.plan, worst, sign)
                     self.verdict.worst_responses = None if found is None else worst.responses
                 found = found or self._objective(objective, sign)
                 self.verdict.objective, self.verdict.doubt = sign * found.value + 0.0, found.doubt
@@ -105,9 +114,11 @@ class _Verifier:
             self.verdict.worst_cases.append((np.inf, objective.node.name.text, found.distribution))
         return found
 
-    def _worst_recourse(self, worst: ball_recourse.Claim) -> None:
+    def _worst_recourse(self, worst: Claim) -> None:
+        from scmdsl.verify.ball_recourse import outside_ball
+
         model = self.model
-        if fault := ball_recourse.outside_ball(model, worst):
+        if fault := outside_ball(model, worst):
             self._fail(f"has a worst case that {fault}", model.balls[0].span)
         there = _Verifier(model, Plan(self.plan.values, [worst.responses]), self.excused)
         there.verdict = Verdict(failures=self.verdict.failures)
