@@ -97,8 +97,9 @@ def normal_cdf(values: Floats) -> Floats:
         from scipy.special import ndtr
 
         return np.asarray(ndtr(values))
-    tails = np.vectorize(math.erfc, otypes=[float])(-np.asarray(values) / math.sqrt(2))
-    return np.asarray(tails / 2)
+    scores, root = np.asarray(values), math.sqrt(2)
+    tails = [math.erfc(-score / root) / 2 for score in scores.ravel().tolist()]
+    return np.array(tails).reshape(scores.shape)
 
 
 def normal_quantile(levels: Floats) -> Floats:

@@ -32,22 +32,23 @@ class Convex:
 
     def tangents(self, points: Floats) -> Forms:
         """Rows that are at most 0, and touch the function at these points."""
-        return self.rows(points, *self.evaluate(points))
+        atoms = np.tile(np.append(self.arguments, self.limit), (len(points), 1))
+        return _touching(atoms, points, *self.evaluate(points))
 
-    def rows(self, points: Floats, values: Floats, slopes: Floats) -> Forms:
-        slopes = np.where(np.abs(slopes) < _FLAT, 0.0, slopes)
-        # A nearly flat tangent, laid flat, would cut off points further along; drop it instead.
-        usable = slopes.any(axis=1) | (values <= _CLOSE)
-        count, width = slopes.shape
-        rows = Forms(
-            np.where(
-                slopes.any(axis=1), values - (slopes * points).sum(axis=1), np.minimum(values, 0)
-            ),
-            np.arange(count + 1) * (width + 1),
-            np.tile(np.append(self.arguments, self.limit), count),
-            np.column_stack((slopes, -np.ones(count))).ravel(),
-        )
-        return rows.take(np.flatnonzero(usable)).tidy()
+
+def _touching(atoms: Ints, points: Floats, values: Floats, slopes: Floats) -> Forms:
+    """A tangent per point. Each row of `atoms` lists a function's arguments, then its limit."""
+    slopes = np.where(np.abs(slopes) < _FLAT, 0.0, slopes)
+    # A nearly flat tangent, laid flat, would cut off points further along; drop it instead.
+    usable = slopes.any(axis=1) | (values <= _CLOSE)
+    count, width = slopes.shape
+    rows = Forms(
+        np.where(slopes.any(axis=1), values - (slopes * points).sum(axis=1), np.minimum(values, 0)),
+        np.arange(count + 1) * (width + 1),
+        atoms.ravel(),
+        np.column_stack((slopes, -np.ones(count))).ravel(),
+    )
+    return rows.take(np.flatnonzero(usable)).tidy()
 
 
 @dataclass
@@ -78,24 +79,31 @@ def cut_lazily(lowering: Lowering, function: Convex) -> None:
     functions.append(function)
 
 
-@dataclass(frozen=True)
 class _Tangents:
-    functions: list[Convex]
-    column_of: Ints
+    """Functions with as many arguments are cut together, on arrays."""
+
+    def __init__(self, functions: list[Convex], column_of: Ints) -> None:
+        self._column_of = column_of
+        by_width: dict[int, list[Convex]] = {}
+        for function in functions:
+            by_width.setdefault(len(function.arguments), []).append(function)
+        self._groups = [
+            (group, np.array([[*each.arguments, each.limit] for each in group]))
+            for group in by_width.values()
+        ]
 
     def separate(self, point: Floats) -> Separation:
         lifted, cuts = point.copy(), []
-        for function in self.functions:
-            limit, at = (
-                self.column_of[function.limit],
-                point[self.column_of[function.arguments]][None],
+        for functions, atoms in self._groups:
+            columns = self._column_of[atoms]
+            points, limits = point[columns[:, :-1]], point[columns[:, -1]]
+            found = [f.evaluate(at[None]) for f, at in zip(functions, points, strict=True)]
+            values, slopes = map(np.concatenate, zip(*found, strict=True))
+            lifted[columns[:, -1]] = np.maximum(values, limits)
+            low = values - limits > _CLOSE * np.maximum(1.0, np.abs(values) / 100)
+            cut = _touching(atoms[low], points[low], values[low], slopes[low])
+            lower = np.full(len(cut), -np.inf)
+            cuts.append(
+                Rows(cut.starts, self._column_of[cut.atoms], cut.weights, lower, -cut.constant)
             )
-            values, slopes = function.evaluate(at)
-            lifted[limit] = max(values[0], point[limit])
-            if values[0] - point[limit] > _CLOSE * max(1.0, abs(values[0]) / 100):
-                cut = function.rows(at, values, slopes)
-                lower = np.full(len(cut), -np.inf)
-                cuts.append(
-                    Rows(cut.starts, self.column_of[cut.atoms], cut.weights, lower, -cut.constant)
-                )
         return Separation(Rows.join(cuts), lifted)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 from scmdsl.algebra import conditions, operations
-from scmdsl.algebra.atoms import AMBIGUOUS, CONDITIONS, DECIDED, RANDOM, RECOURSE
+from scmdsl.algebra.atoms import AMBIGUOUS, COMPOUND, CONDITIONS, DECIDED, RANDOM, RECOURSE
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import unpack
 from scmdsl.algebra.functions import POWER
@@ -11,7 +13,7 @@ from scmdsl.diagnostics import ModelError, Span, error
 from scmdsl.probability import moments
 from scmdsl.probability.statistics import extremes, is_tight
 from scmdsl.reformulate import outcomes, recourse
-from scmdsl.reformulate.kinks import as_kinks
+from scmdsl.reformulate.kinks import as_kinks, with_switches_as_kinks
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules import tables
 from scmdsl.reformulate.structure import (
@@ -31,6 +33,7 @@ _MOST_CONDITIONS = 1000
 def expect(lowering: Lowering, subject: Form, span: Span | None) -> Form:
     """E(subject), as numbers and expectations of single atoms that cannot be split further."""
     random, sure = split_random(lowering.atoms, subject)
+    random = with_switches_as_kinks(lowering.atoms, random)
     parts = [(w, _of_term(lowering, atom, span)) for atom, w in random.terms.items()]
     return Form.combine([(1.0, sure), *parts])
 
@@ -43,9 +46,25 @@ def _whole(lowering: Lowering, subject: Form, span: Span | None) -> Form:
     return lowering.statistics.of("E", (subject,), inner or span)
 
 
+def _of_coefficient(lowering: Lowering, factors: tuple[int, ...]) -> Form | None:
+    """A shortcut for the commonest term, one random quantity times one decision."""
+    if len(factors) != 2 or lowering.space.has_attached:
+        return None
+    atoms = lowering.atoms
+    decision, leaf = factors if atoms.has(factors[0], DECIDED) else factors[::-1]
+    if atoms.has(decision, RANDOM | COMPOUND) or not atoms.has(leaf, RANDOM):
+        return None
+    if atoms.has(leaf, DECIDED | AMBIGUOUS | COMPOUND):
+        return None
+    mean = lowering.space.means.item(leaf)
+    return Form.of(decision) * mean if math.isfinite(mean) else None
+
+
 def _of_term(lowering: Lowering, atom: int, span: Span | None) -> Form:
     atoms, space = lowering.atoms, lowering.space
     factors = atoms.factors(atom)
+    if (plain := _of_coefficient(lowering, factors)) is not None:
+        return plain
     sure = operations.monomial(atoms, [f for f in factors if not atoms.has(f, RANDOM)], span)
     mixed = [f for f in factors if is_mixed(atoms, f)]
     free = [f for f in factors if atoms.has(f, RANDOM) and not atoms.has(f, DECIDED)]
