@@ -53,16 +53,15 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def canvas(wide: bool = False, height: float = 3.0) -> Iterator[Axes]:
     """Axes to draw on. Call `finished` inside the block. Pyplot's own state is not touched."""
-    import matplotlib
     import matplotlib.figure
     import matplotlib.style
 
-    style: Any = ["default", _STYLE, {"axes.prop_cycle": matplotlib.cycler(color=COLOURS)}]
-    with matplotlib.style.context(style), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # Glyphs that Matplotlib's font lacks come from the browser's.
         warnings.simplefilter("ignore", UserWarning)
         size = (11.0 if wide else 5.35, height)
         axes = matplotlib.figure.Figure(figsize=size, layout="constrained").add_subplot()
+        axes.set_prop_cycle(color=COLOURS)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(lambda value, _: tick(value))
         yield axes
@@ -91,6 +90,10 @@ def _inline(svg: str) -> str:
 def tick(value: float) -> str:
     text = f"{value + 0.0:,.10g}" if abs(value) < 1e10 else f"{value:.4g}"
     return re.sub("^-", "−", text)
+
+
+def percent(share: float, _: object) -> str:
+    return f"{round(100 * share, 6):g}%"
 
 
 def rounded(value: float) -> str:
@@ -122,8 +125,8 @@ def along(axes: Axes, keys: Sequence[object]) -> list[float]:
         if whole:  # years take no thousands mark
             axes.xaxis.set_major_formatter(lambda value, _: f"{value + 0.0:.10g}")
         return numbers
-    longest = max((width(label(key, 14)) for key in keys[:50]), default=1)
-    step = math.ceil(len(keys) * (longest + 3) / (12 * axes.figure.get_figwidth())) or 1
+    longest = max((width(label(key, 14)) for key in (*keys[:50], *keys[-50:])), default=1)
+    step = math.ceil(len(keys) * (longest + 3) / (11 * axes.figure.get_figwidth())) or 1
     axes.set_xticks(range(0, len(keys), step), [label(key, 14) for key in keys[::step]])
     return [float(at) for at in range(len(keys))]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scmdsl.answer import Answer, Cell, Kind
-from scmdsl.workbench.output import page, views
+from scmdsl.workbench.output import page, policy_views, views
 from scmdsl.workbench.output.page import Code, Facts, Messages, Part, Section
 from scmdsl.workbench.output.pictures import pictures
 from scmdsl.workbench.output.sheets import Sheet
@@ -49,6 +49,8 @@ def _lead(answer: Answer) -> str:
         sentences[0] = "A plan was found."
     elif answer.status == "optimal" and (answer.gap or 0) <= 1e-5:
         sentences[0] = "This plan is proven to be the best."
+    elif answer.status == "evaluated" and answer.policies:
+        sentences[0] = "The policy and the reports are worked out."
     if answer.status in ("optimal", "feasible") and answer.verified:
         sentences.append("It has been checked against the model as written.")
     elif answer.listings and not answer.verified:
@@ -66,6 +68,7 @@ def _sections(result: Result) -> list[Section]:
         return [*views.listing_parts(chosen), *drawn.get(kind, ())]
 
     routes = [views.route_table(name, trips) for name, trips in list(answer.routes.items())[:20]]
+    scenarios, worst = (each() if each else [] for each in (answer.scenarios, answer.worst_case))
     conflict = [[name] for name in answer.conflict or ()]
     said = Section("Diagnostics", [Messages(answer.diagnostics)] * bool(answer.diagnostics))
     urgent = any(found.severity != "note" for found in answer.diagnostics) or not answer.listings
@@ -76,11 +79,13 @@ def _sections(result: Result) -> list[Section]:
         Section("At a glance", drawn.get("overview", ())),
         Section("Decisions", parts("var")),
         Section("Routes", [*routes, *drawn.get("routes", ())]),
+        *(Section(f"Policy {n}", policy_views.parts(p)) for n, p in answer.policies.items()),
         Section("Reports", parts("report")),
         Section("Recourse, on average", parts("recourse")),
+        Section("Scenarios", list(views.scenario_tables(scenarios))),
         Section(
-            "Scenarios",
-            [*views.scenario_tables("", answer.scenarios())] if answer.scenarios else [],
+            f"Worst case for {answer.worst_case_of}",
+            list(views.scenario_tables(worst, extreme=True)),
         ),
         *[said] * (not urgent),
     ]
@@ -103,6 +108,7 @@ def _verdict(answer: Answer, label: str) -> list[tuple[str, Cell]]:
     open_gap = answer.status != "optimal" or (answer.gap or 0) > 1e-5
     facts: list[tuple[str, Cell]] = [
         (label, answer.objective),
+        *(policy_views.worth(*each) for each in answer.policies.items()),
         (
             "95% interval",
             " to ".join(map(page.readable, answer.interval)) if answer.interval else None,

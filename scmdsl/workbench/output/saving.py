@@ -20,7 +20,7 @@ def check_out(path: str | os.PathLike[str], document: nodes.Document, inputs: In
     names = [
         node.name.text
         for node in document.statements
-        if isinstance(node, nodes.Variable)
+        if isinstance(node, nodes.Variable | nodes.Policy)
         or (isinstance(node, nodes.Definition) and node.kind == "report")
     ]
     return target(path, input_files(document, inputs), [tabulate.beside("summary", names), *names])

@@ -31,11 +31,11 @@ class View:
 
     @cached_property
     def numbers(self) -> Floats | None:
-        """None if it holds text; NaN where a value is missing or infinite."""
+        """None if it holds text; NaN where a value is missing, or too large to draw."""
         if any(isinstance(value, str) for value in self.values):
             return None
         numbers = np.array(self.values, dtype=np.float64)
-        return np.where(np.isfinite(numbers), numbers, np.nan)
+        return np.where(np.abs(numbers) < 1e300, numbers, np.nan)
 
     def keys(self, axis: int) -> list[Key]:
         return list(dict.fromkeys(member[axis] for member in self.members))
@@ -103,7 +103,9 @@ def _matrix(view: View) -> Table | None:
 
 
 def route_table(name: str, trips: Sequence[Trip]) -> Table:
-    measures = [m for m in ("length", "load") if any(getattr(t, m) is not None for t in trips)]
+    measures = [
+        m for m in ("length", "cost", "load") if any(getattr(t, m) is not None for t in trips)
+    ]
     rows: list[list[Cell]] = []
     for number, trip in enumerate(trips[:MOST_ROWS], 1):
         stops = " → ".join(map(str, trip.stops[:300])) + " → …" * (len(trip.stops) > 300)
@@ -112,18 +114,28 @@ def route_table(name: str, trips: Sequence[Trip]) -> Table:
     return Table(sheet, more=len(trips) - len(rows))
 
 
-def scenario_tables(name: str, scenarios: Sequence[Scenario]) -> Iterator[Table]:
-    """The likeliest of each group side by side, with the rows that are not all zero."""
+def scenario_tables(scenarios: Sequence[Scenario], extreme: bool = False) -> Iterator[Table]:
+    """Each group's likeliest, or its lowest and highest, with the rows that are not all zero."""
     groups: dict[int, list[int]] = {}
     for at, scenario in enumerate(scenarios):
         groups.setdefault(scenario.group, []).append(at)
     for group, places in list(groups.items())[:4]:
         chosen = sorted(sorted(places, key=lambda at: -scenarios[at].probability)[:_WIDEST])
-        notes = [f"{len(chosen)} of {len(places):,} scenarios."] * (len(chosen) < len(places))
+        if extreme:
+            chosen = sorted(places, key=lambda at: _total(scenarios[at]))
+            del chosen[_WIDEST // 2 : -_WIDEST // 2]
+        which = "the lowest and highest" if extreme else "the likeliest"
+        notes = [f"{len(chosen)} of {len(places):,} scenarios: {which}."] * (
+            len(chosen) < len(places)
+        )
         notes += [f"Group {group} of {len(groups):,} independent ones."] * (len(groups) > 1)
         rows = _side_by_side([scenarios[at] for at in chosen])
         headings = ["scenario", *(str(at + 1) for at in chosen)]
-        yield Table(Sheet(name, headings, rows), " ".join(notes))
+        yield Table(Sheet("", headings, rows), " ".join(notes))
+
+
+def _total(case: Scenario) -> float:
+    return sum(float(value or 0) for listing in case.random for value in listing.values)
 
 
 def _side_by_side(cases: Sequence[Scenario]) -> list[list[Cell]]:

@@ -19,7 +19,7 @@ from scmdsl.workbench.output.sheets import Sheet, UniqueNames
 
 ROWS_IN_A_SHEET = 1_048_576
 _COLUMNS_IN_A_SHEET = 16_384
-_ROWS_IN_MEMORY = 100_000
+_ROWS_IN_MEMORY = 500_000
 _FORBIDDEN = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
 
 
@@ -43,17 +43,15 @@ def _write(sheets: Sequence[Sheet], draft: Path) -> None:
     titles = [names.claim(_FORBIDDEN.sub("_", sheet.name)) for sheet in sheets]
     with Workbook(content, options) as book:
         bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
-        plain, room = book.add_format(), ROWS_IN_A_SHEET - 1
+        room = ROWS_IN_A_SHEET - 1
         for sheet, title in zip(sheets, titles, strict=True):
             for first in range(0, max(len(sheet.rows), 1), room):
                 page = book.add_worksheet(names.claim(title) if first else title)
-                _fill(page, sheet.headings, sheet.rows[first : first + room], bold, plain)
+                _fill(page, sheet.headings, sheet.rows[first : first + room], bold)
     draft.write_bytes(content.getbuffer())
 
 
-def _fill(
-    page: Any, headings: Sequence[str], rows: Sequence[Sequence[Cell]], bold: Any, plain: Any
-) -> None:
+def _fill(page: Any, headings: Sequence[str], rows: Sequence[Sequence[Cell]], bold: Any) -> None:
     page.freeze_panes(1, 0)
     for column, heading in enumerate(headings):
         sample = [shown(row[column]) for row in rows[:200] if column < len(row)]
@@ -62,16 +60,16 @@ def _fill(
     for number, row in enumerate(rows, 1):
         for column, cell in enumerate(row):
             if isinstance(cell, str):
-                _write_text(page, number, column, cell, plain)
+                _write_text(page, number, column, cell)
             elif cell is not None and math.isfinite(cell):
                 page.write_number(number, column, cell)
             elif (word := finite(cell)) is not None:
                 page.write_string(number, column, word)
 
 
-def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None:
+def _write_text(page: Any, row: int, column: int, text: str, *style: Any) -> None:
     text = text.encode("utf-8", "replace").decode()
     if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it as markup
-        page.write_rich_string(row, column, text[:1], text[1:2], text[2:], style)
+        page.write_rich_string(row, column, text[:1], text[1:2], text[2:], *style)
     else:
-        page.write_string(row, column, text, style)
+        page.write_string(row, column, text, *style)

@@ -265,3 +265,44 @@ def test_drawing_changes_nothing_in_the_answer():
     before = result.to_json()
     assert report(result) == report(result)
     assert result.to_json() == before
+
+
+REFILL = """
+    demand D ~ Discrete([1, 2], [50%, 50%])
+    policy Shelf PERIODS {
+      state level in 0..3 start 0
+      MORE
+      action order = if level < 2 then 3 - level else 0
+      minimize order
+      next level = level + order - D
+    }
+"""
+
+
+def test_a_policy_for_ever(drawn):
+    pictures = drawn(REFILL.replace("PERIODS", "forever").replace("MORE", ""))
+    steps = pictures["Policy Shelf: order"].lines[0].get_xydata().tolist()
+    assert steps == [[0, 3], [1, 2], [2, 0], [3, 0]]
+    shares = [bar.get_height() for bar in pictures["Following Shelf"].patches]
+    assert shares == pytest.approx([1 / 6, 1 / 2, 1 / 3, 0])
+
+
+def test_a_policy_by_period_and_by_two_states(drawn):
+    model = REFILL.replace("PERIODS", "over t in 1..2")
+    pictures = drawn(model.replace("MORE", ""))
+    grid = pictures["Policy Shelf: order"].images[0].get_array().tolist()
+    assert grid == [[3, 3], [2, 2], [0, 0], [0, 0]]
+    assert list(pictures["Following Shelf"].lines[0].get_ydata()) == [0, 1.5]
+    second = 'state mood in {"a", "b"} start "a"\nnext mood = "b"'
+    grid = drawn(model.replace("MORE", second))["Policy Shelf: order"].images[0].get_array()
+    assert grid.tolist() == [[3, 2, 0, 0]] * 2
+
+
+def test_the_worst_case_beside_the_history(drawn):
+    axes = drawn("""
+        demand D ~ Empirical(10 * d for d in 1..4)
+        ambiguity D within Wasserstein(2, high = 100)
+        var q >= 1
+        minimize cost: q + D
+    """)["Worst case of D"]
+    assert legend(axes) == ["observed, mean 25", "worst case, mean 27"]

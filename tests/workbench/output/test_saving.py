@@ -8,6 +8,7 @@ import pytest
 import scmdsl
 from scmdsl.cli import main
 from scmdsl.run import solving
+from scmdsl.workbench.output import tabulate
 from tests.support import solve
 from tests.workbench.output import reading
 
@@ -130,3 +131,28 @@ def test_scenarios_and_routes_have_sheets(folder):
     book = reading.workbook("b.xlsx")
     assert [row[3] for row in book["routes"]] == ["node", 1, 2, 3, 1]
     assert book["trips"][1] == ["visit", 1, 3, 6, None]
+
+
+def test_policies_and_worst_cases_have_sheets(folder, monkeypatch):
+    result = solve("""
+        demand D ~ Empirical(10 * d for d in 1..2)
+        ambiguity D within Wasserstein(2, high = 100)
+        var q >= 1
+        minimize cost: q + D
+        policy Pack over t in 1..2 {
+          state room in 0..1 start 1
+          action take in 0..room
+          maximize t * take
+          next room = room - take
+        }
+    """)
+    result.save("a.xlsx")
+    book = reading.workbook("a.xlsx")
+    assert book["Pack"][0] == ["t", "room", "take", "chance"]
+    assert book["Pack"][1:] == [[1, 0, 0, 0], [1, 1, 0, 1], [2, 0, 0, 0], [2, 1, 1, 1]]
+    assert book["Pack expected"][1:] == [[1, 1, 0], [2, 1, 1]]
+    cases = zip(book["worst case"][1:], book["D in worst case"][1:], strict=True)
+    assert sum(case[2] * row[1] for case, row in cases) == pytest.approx(17)
+    monkeypatch.setattr(tabulate, "_MOST_POLICY_ROWS", 3)
+    result.save("a.xlsx")
+    assert reading.workbook("a.xlsx")["Pack where reached"][1:] == [[1, 1, 0, 1], [2, 1, 1, 1]]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +12,16 @@ import numpy as np
 from scmdsl.diagnostics import ModelError
 from scmdsl.verify.verifier import off_the_record
 from scmdsl.workbench.output.page import Figure, Part
-from scmdsl.workbench.output.pictures import flows, forecasts, outcomes, queues, routes, series
+from scmdsl.workbench.output.pictures import (
+    flows,
+    forecasts,
+    outcomes,
+    policies,
+    queues,
+    routes,
+    series,
+    worst,
+)
 from scmdsl.workbench.output.pictures.scene import Drawing, Scene
 from scmdsl.workbench.output.views import View
 
@@ -27,6 +35,8 @@ _KINDS: list[tuple[str, Callable[[Scene], Iterator[Drawing]]]] = [
     ("overview", routes.maps),
     ("overview", flows.drawings),
     ("overview", outcomes.drawings),
+    ("overview", worst.drawings),
+    ("overview", policies.charts),
     ("overview", forecasts.drawings),
     ("overview", queues.drawings),
     ("routes", routes.timetables),
@@ -52,14 +62,15 @@ def pictures(solved: Solved, views: Sequence[View]) -> dict[str, list[Part]]:
 
 
 def _drawn(drawings: Iterator[Drawing]) -> Iterator[Part]:
-    try:
-        for draw in islice(drawings, _MOST_OF_A_KIND):
-            yield draw()
-        if next(drawings, None) is not None:
-            yield f"Only the first {_MOST_OF_A_KIND} pictures of this kind are drawn."
-    except ModelError as failure:
-        yield f"A picture is left out: {'; '.join(d.message for d in failure.diagnostics)}."
-    except Exception as failure:  # the tables are worth more than any picture
-        if os.environ.get("SCMDSL_DEBUG"):
-            raise
-        yield f"A picture is left out, as scmdsl itself failed ({type(failure).__name__})."
+    for number in range(_MOST_OF_A_KIND + 1):
+        try:
+            if (draw := next(drawings, None)) is None:
+                return
+            too_many = f"Only the first {_MOST_OF_A_KIND} pictures of this kind are drawn."
+            yield draw() if number < _MOST_OF_A_KIND else too_many
+        except ModelError as failure:
+            yield f"A picture is left out: {'; '.join(d.message for d in failure.diagnostics)}."
+        except Exception as failure:  # the tables are worth more than any picture
+            if os.environ.get("SCMDSL_DEBUG"):
+                raise
+            yield f"A picture is left out, as scmdsl itself failed ({type(failure).__name__})."

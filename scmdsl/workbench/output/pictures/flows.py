@@ -45,7 +45,7 @@ class Flows:
     def largest(self, most: int) -> Flows:
         if len(self.amounts) <= most:
             return self
-        note = f"{self.note} The largest {most:,} of {len(self.amounts):,} flows are drawn, and the rest left out."
+        note = f"{self.note} Only the largest {most:,} of {len(self.amounts):,} flows are drawn."
         tails, heads, amounts = self.tails[:most], self.heads[:most], self.amounts[:most]
         return replace(self, tails=tails, heads=heads, amounts=amounts, note=note)
 
@@ -111,7 +111,8 @@ def _scale(flows: Flows) -> str:
 
 def _widths(flows: Flows) -> Floats:
     widest = 2.0 if flows.amounts[0] == flows.amounts[-1] else 7.0
-    return 0.5 + widest * flows.amounts / flows.amounts[0] / (1 + len(flows.amounts) / 100)
+    widest /= 1 + len(flows.amounts) / 100
+    return 0.5 + flows.amounts * (widest / flows.amounts.item(0))
 
 
 def _map(whole: Flows, where: places.Places) -> Figure:
@@ -120,6 +121,9 @@ def _map(whole: Flows, where: places.Places) -> Figure:
     flows, points = whole.largest(_MOST_ON_A_MAP), where.points
     active = np.isin(np.arange(len(points)), [whole.tails, whole.heads])
     first = np.arange(len(points)) < flows.split
+    crowded = len(points) > 1.5 * _MOST_ON_A_MAP
+    kept = np.isin(np.arange(len(points)), [flows.tails, flows.heads]) | (not crowded)
+    caption = _scale(flows) + flows.note + " Nodes without a drawn flow are left out." * crowded
     with drawing.canvas(wide=True, height=6.0) as axes:
         if flows.split or len(flows.amounts) > _MOST_ARROWS:
             lines = list(np.stack([points[flows.tails], points[flows.heads]], axis=1))
@@ -135,8 +139,8 @@ def _map(whole: Flows, where: places.Places) -> Figure:
             (~first & active, heads, "o", small, INK, INK),
             (~first & ~active, f"{heads} without a flow", "o", small, GREY, "white"),
         ):
-            if chosen.any():
-                spots = points[chosen][:: -(-chosen.sum() // 1500)].T
+            if (drawn := chosen & kept).any():
+                spots = points[drawn].T
                 style = {"color": colour, "mfc": face, "ms": size, "zorder": 4 + (marker == "s")}
                 entries.append((axes.plot(*spots, marker, **style)[0], text))
         drawing.legend(axes, entries)
@@ -147,7 +151,7 @@ def _map(whole: Flows, where: places.Places) -> Figure:
             else np.flatnonzero(first & active)
         )
         places.name_points(axes, points[order], [flows.keys[at] for at in order])
-        return drawing.finished(axes, f"Map of {flows.name}", _scale(flows) + flows.note)
+        return drawing.finished(axes, f"Map of {flows.name}", caption)
 
 
 def _arrows(axes: drawing.Axes, flows: Flows, points: Floats) -> None:
@@ -222,8 +226,8 @@ def _network(flows: Flows) -> Figure:
         if len(tails) <= 20:
             axes.figure.draw_without_rendering()
             for tail, head, amount in zip(tails, heads, flows.amounts, strict=True):
-                place = {"ha": "center", "va": "center", "size": 8, "bbox": _PLATE}
-                axes.text(*_middle(axes, points[tail], points[head]), rounded(amount), **place)
+                x, y = _middle(axes, points[tail], points[head])
+                axes.text(x, y, rounded(amount), ha="center", va="center", size=8, bbox=_PLATE)
         caption = f"{_scale(flows)} Not a map: the nodes have no coordinates.{flows.note}"
         return drawing.finished(axes, f"Flows of {flows.name}", caption)
 
@@ -248,11 +252,10 @@ def _layout(flows: Flows) -> Floats:
         return np.column_stack([np.sin(angles), np.cos(angles)])
     for depth in np.unique(points[:, 0]):
         column = np.flatnonzero(points[:, 0] == depth)
-        column = column[
-            np.argsort(
-                [-points[before[n], 1].sum() / (len(before[n]) or 1) for n in column], kind="stable"
-            )
+        pull = [
+            points[before[node], 1].sum() / (len(before[node]) or 1) for node in column.tolist()
         ]
+        column = column[np.argsort(-np.array(pull), kind="stable")]
         # Staggered, so that an arc that skips a column does not run through its nodes.
         points[column, 1] = (len(column) - 1) / 2 - np.arange(len(column)) + 0.25 * (depth % 2)
     return points

@@ -79,6 +79,8 @@ def outcomes(scene: Scene, subject: nodes.Expr) -> tuple[Floats, Floats, str] | 
     source = f"From its {len(table):,} outcomes, without sampling."
     if table.sampled:
         source = f"Estimated from {len(table):,} draws."
+        if any(each.scenarios.sampled for each in scene.plan.responses):
+            source = "Estimated from the draws that the plan was fitted to."
     if any(space.atoms.has(leaf, AMBIGUOUS) for leaf in leaves) or (
         scene.model.balls and space.has_attached
     ):
@@ -114,7 +116,9 @@ def quantiles(values: Floats, weights: Floats, levels: list[float]) -> list[floa
 
 def _histogram(name: str, values: Floats, weights: Floats, source: str, low_is_bad: bool) -> Figure:
     level = 0.05 if low_is_bad else 0.95
-    least, edge, most = quantiles(values, weights, [0.001, level, 0.999])
+    # A long tail would squeeze the rest into one bar, but one of a few outcomes must show.
+    tail = 0.001 if len(np.unique(values)) > 12 else 1e-9
+    least, edge, most = quantiles(values, weights, [tail, level, 1 - tail])
     mean = float(values @ weights)
     inside = (values >= least) & (values <= most)
     places, chances, wide = _bars(values[inside], weights[inside])
@@ -128,12 +132,12 @@ def _histogram(name: str, values: Floats, weights: Floats, source: str, low_is_b
                 f"{round(100 * level)}th percentile {rounded(edge)}",
             ),
         ]
-        axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
+        axes.yaxis.set_major_formatter(drawing.percent)
         axes.locator_params(axis="x", nbins=6)
         axes.set(xlabel=label(name, 50), ylabel="probability")
         drawing.legend(axes, entries)
         if not inside.all():
-            source += " The farthest 0.1% on each side is not drawn."
+            source += f" The most extreme {100 * weights[~inside].sum():.2g}% is not drawn."
         return drawing.finished(axes, f"Distribution of {label(name, 60)}", source)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from scmdsl.workbench.output.pictures.scene import Drawing, Scene
 from scmdsl.workbench.output.views import View
 
 _MOST_BARS = 20
-_MOST_CELLS = 250_000
+_MOST_CELLS = 20_000
 _DATE = re.compile(r"\d{4}-\d\d")
 
 
@@ -124,19 +126,34 @@ def _heat_map(view: View, keys: list[list[Key]], grid: Floats) -> Figure:
 
 def heat(
     axes: drawing.Axes, grid: Floats, rows: Sequence[object], columns: Sequence[object]
-) -> None:
-    """The first row is on top. Both signs get a colour each."""
+) -> Any:
+    """The first row is on top, and both signs get a colour each. Returns the colour bar."""
     top = float(np.nanmax(np.abs(grid))) or 1.0
     signed = np.nanmin(grid) < 0
     scale = {"cmap": "RdBu" if signed else "Blues", "vmin": -top if signed else 0, "vmax": top}
+    if np.isnan(grid).any():
+        gaps = np.where(np.isnan(grid), 0.22, np.nan)
+        axes.imshow(gaps, aspect="auto", interpolation="none", cmap="Greys", vmin=0, vmax=1)
     image = axes.imshow(grid, aspect="auto", interpolation="none", **scale)
     bar = axes.figure.colorbar(image, format=lambda value, _: drawing.tick(value), aspect=25)
     bar.outline.set_visible(False)
-    drawing.along(axes, [label(key) for key in columns])
-    if len(axes.get_xticks()) < len(columns) <= 25 and isinstance(columns[0], str):
+    if not np.nan_to_num(grid % 1).any():
+        bar.ax.locator_params(axis="y", integer=True)
+    longest = max(len(label(key, 14)) for key in (columns[0], columns[-1], *columns[:25]))
+    fit = 48 // (longest + 3)
+    if fit < len(columns) <= 25 and isinstance(columns[0], str):
         slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        axes.set_xticks(range(len(columns)), [label(key, 14) for key in columns], **slant)
+        axes.set_xticks(*_some(columns, 25), **slant)
         axes.figure.set_figheight(axes.figure.get_figheight() + 0.5)
-    step = -(-len(rows) // int(4 * axes.figure.get_figheight() - 1))
-    axes.set_yticks(range(0, len(rows), step), [label(key, 18) for key in rows[::step]])
+    else:
+        axes.set_xticks(*_some(columns, fit))
+    axes.set_yticks(*_some(rows, int(4 * axes.figure.get_figheight() - 1)))
     axes.grid(False)
+    return bar
+
+
+def _some(keys: Sequence[object], most: int) -> tuple[range, list[str]]:
+    """Ticks for at most so many of the keys, a round number apart."""
+    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    step = next(step for step in steps if len(keys) <= most * step)
+    return range(0, len(keys), step), [label(key, 14) for key in keys[::step]]
