@@ -95,18 +95,31 @@ class _Question:
         return Estimate(math.sqrt(found) if self.operator == "Std" else found)
 
     def pessimistic(self, found: Range) -> tuple[float, str]:
-        """The lowest probability, the far side of a kink, and otherwise the highest value."""
+        """The far side of a kink, the lowest chance of a success, and otherwise the highest."""
         if found.low == found.high:
             return found.low, "only"
         if self.operator == "E":
             least, most = Intervals(self.space.atoms).of(self.subjects[0])
             lowest = found.kinks < 0 if found.kinks else least >= 0 and most <= 1
+            lowest = lowest and not self._is_mishap(found)
         else:
             lowest = self.operator == "Entropic" and self.parameter < 0
         value, side = (found.low, "lowest") if lowest else (found.high, "highest")
         if math.isinf(value):
             raise self.undetermined()
         return value, side
+
+    def _is_mishap(self, found: Range) -> bool:
+        """Whether the subject is an event to fear: a high demand, or else anything rare."""
+        atoms, event = self.space.atoms, self.subjects[0].atom
+        if event is None or atoms.operator(event) not in CONDITIONS:
+            return False
+        tests = [
+            atoms.compounds[a] for a in atoms.reachable([event]) if atoms.operator(a) == "test"
+        ]
+        terms = [term for test in tests for term in test.arguments[0].terms.items()]
+        signs = {w < 0 for a, w in terms if a not in atoms.compounds and self.space.is_demand(a)}
+        return signs.pop() if len(signs) == 1 else found.high < 0.5
 
     def undetermined(self) -> ModelError:
         space = self.space

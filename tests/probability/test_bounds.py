@@ -48,6 +48,10 @@ def test_the_pessimistic_side_is_reported_with_a_note(w):
     assert "lowest" in w.ledger.diagnostics[0].message
     assert w.statistic("E", w.max(d - 100, 0)) == approx(10)
     assert w.statistic("E", d <= 140) == approx(0.8)
+    assert w.statistic("E", d > 140) == approx(0.2)
+    assert (w.statistic("E", d <= 80), w.statistic("E", d > 80)) == approx((0, 1))
+    supply = w.random(Moments(100, 20))
+    assert (w.statistic("E", supply >= 60), w.statistic("E", supply < 60)) == approx((0.8, 0.2))
     assert w.statistic("Quantile", d, 0.8) == w.statistic("CVaR", d, 0.8) == approx(140)
     assert w.extremes("Quantile", d, 0.8) == approx((90, 140))
     assert w.statistic("Quantile", d, 0.01) == approx(100 / 0.99)
