@@ -133,7 +133,7 @@ def choose(
             return first
         if all(not form.terms and math.isfinite(form.constant) for form in (first, second)):
             return test * (first.constant - second.constant) + second.constant
-        if (kink := _as_kink(atoms, test, first, second, span)) is not None:
+        if (kink := as_kink(atoms, test, first, second, span)) is not None:
             return kink
         whole = WHOLE if atoms.is_whole(first) and atoms.is_whole(second) else 0
         return Form.of(atoms.intern(Atom("choice", forms), span, whole))
@@ -144,7 +144,7 @@ def choose(
     return by_row([condition, then, otherwise], numeric, symbolic)
 
 
-def _as_kink(
+def as_kink(
     atoms: Atoms, test: Form, then: Form, otherwise: Form, span: Span | None
 ) -> Form | None:
     """`if a > b then a else b` is a `max`, as its branches meet where the test changes."""

@@ -29,6 +29,8 @@ Namer: TypeAlias = Callable[[int], str]
 
 _KINDS: dict[type, Kind] = {Normal: Kind.NORMAL, LogNormal: Kind.LOGNORMAL, Moments: Kind.MOMENTS}
 
+SECTIONS = 16
+
 
 class Space:
     """Leaves fall into sources, which are independent of each other.
@@ -271,6 +273,13 @@ class Space:
         sampler = Sampler(self.seen_from(leaves), leaves)
         levels = uniforms(self.random(stream), sampler.dimensions, count, stratified=stratified)
         return Scenarios(sampler.draw(levels), np.full(count, 1 / count), sampled=True)
+
+    def sample_in_sections(self, leaves: Sequence[int], count: int, *, stream: int) -> Scenarios:
+        """Independent stratified samples end to end, whose spread gives a confidence interval."""
+        size = count // SECTIONS
+        parts = [self.sample(leaves, size, stream=stream + k).values for k in range(SECTIONS)]
+        values = {leaf: np.concatenate([part[leaf] for part in parts]) for leaf in parts[0]}
+        return Scenarios(values, np.full(size * SECTIONS, 1 / (size * SECTIONS)), sampled=True)
 
     @property
     def has_attached(self) -> bool:

@@ -10,7 +10,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from scmdsl.algebra import operations
+from scmdsl.algebra import conditions, operations
 from scmdsl.algebra.atoms import RANDOM, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.arrays import Floats
@@ -41,6 +41,26 @@ def as_kinks(atoms: Atoms, atom: int) -> Form | None:
         for knot, weight in bent.bends.items()
     ]
     return Form.combine([(1.0, bent.affine), *kinks])
+
+
+def with_switches_as_kinks(atoms: Atoms, form: Form) -> Form:
+    """With `(D − q) * (D > q)`, which arrives multiplied out, as `max(D − q, 0)`."""
+    switched: dict[int, dict[int, float]] = {}
+    for atom, weight in form.terms.items():
+        tests = [f for f in atoms.factors(atom) if atoms.operator(f) == "test"]
+        if len(tests) == 1 and is_mixed(atoms, tests[0]):
+            switched.setdefault(tests[0], {})[atom] = weight
+    changes = []
+    for test, terms in switched.items():
+        span = atoms.span(test)
+        amount = Form.combine(
+            (w, operations.monomial(atoms, [f for f in atoms.factors(a) if f != test], span))
+            for a, w in terms.items()
+        )
+        kink = conditions.as_kink(atoms, Form.of(test), amount, Form(), span)
+        if kink is not None and not kink.constant:
+            changes += [kink, -Form(0.0, terms)]
+    return Form.total([form, *changes]) if changes else form
 
 
 class _Reader:

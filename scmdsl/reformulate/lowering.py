@@ -239,6 +239,10 @@ class Lowering:
         batch = self.rules.expand_recourse(self, batch)
         rows = batch.forms.tidy()
         special = self.atoms.rows_with(rows, RANDOM | WORST)
+        compounds = np.flatnonzero(self.atoms.flags[rows.atoms] & COMPOUND)
+        means = [self.atoms.operator(atom) == "E" for atom in rows.atoms[compounds].tolist()]
+        if any(means):
+            special[rows.rows[compounds[means]]] = True
         special |= (rows.counts == 1) & self.atoms.rows_with(rows, COMPOUND)
         rewritten = self._by_row_rules(batch, rows, special) if special.any() else []
         plain = np.flatnonzero(~special)

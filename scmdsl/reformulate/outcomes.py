@@ -81,8 +81,11 @@ def drawn(lowering: Lowering, leaves: Sequence[int], span: Span | None) -> Outco
             "`Moments` suits sums of its quantities, and `min`, `max` or `abs` of one such sum; "
             "for anything else give a distribution, such as `Gamma(mean = …, sd = …)`",
         )
-    stream = lowering.stream
-    scenarios = lowering.space.sample(leaves, DRAWS, stream=100 + stream, stratified=not stream)
+    space = lowering.space
+    if lowering.stream:
+        scenarios = space.sample_in_sections(leaves, DRAWS, stream=1000 * lowering.stream)
+    else:
+        scenarios = space.sample(leaves, DRAWS, stream=100)
     lowering.record(
         "sampling",
         span,

@@ -12,6 +12,7 @@ from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import WORST
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms
+from scmdsl.algebra.intervals import Interval, Intervals
 from scmdsl.arrays import Floats, Ints
 from scmdsl.diagnostics import Diagnostic, ModelError, overflow
 from scmdsl.ledger import Guarantee, Ledger
@@ -21,7 +22,7 @@ from scmdsl.reformulate.ambiguity import two_stage
 from scmdsl.reformulate.assembly import Assembly
 from scmdsl.reformulate.lowering import Batch, Lowering, Row, Side
 from scmdsl.reformulate.ranges import Ranges
-from scmdsl.reformulate.rules import RULES, losses, tails
+from scmdsl.reformulate.rules import RULES, losses, spread, tails
 from scmdsl.semantics.model import BoundConstraint, BoundModel
 
 
@@ -60,7 +61,7 @@ def reformulate(
     )
     ledger = Ledger() if quiet else model.evaluator.ledger
     lowering = Lowering(model, ambiguity.before(RULES), ranges, ledger, stream=int(fresh))
-    ranges.by_rule = partial(losses.reach, lowering)
+    ranges.by_rule = partial(_reach, lowering)
     errors: list[Diagnostic] = []
     lowered: dict[str, list[Batch]] = {}
     objective, routings = Forms.of([Form()]), []
@@ -84,6 +85,11 @@ def reformulate(
                 [*sorted(dict.fromkeys(errors), key=lambda d: d.line or 0), *ledger.diagnostics]
             )
         return _finish(lowering, objective, lowered, routings)
+
+
+def _reach(lowering: Lowering, intervals: Intervals, atom: int) -> Interval:
+    rule = spread.reach if lowering.atoms.operator(atom) == "Std" else losses.reach
+    return rule(lowering, intervals, atom)
 
 
 def _batches(constraint: BoundConstraint, only: Collection[int] | None) -> list[Batch]:
@@ -110,7 +116,9 @@ def _lower_objective(lowering: Lowering) -> Forms:
     if objective is None:
         return Forms.of([Form()])
     sign = -1.0 if objective.node.maximize else 1.0
-    cost = two_stage.take_objective(lowering, objective.value.scale(sign), objective.node.value.span)
+    cost = two_stage.take_objective(
+        lowering, objective.value.scale(sign), objective.node.value.span
+    )
     if lowering.atoms.flags_of(cost) & WORST:
         row = Row(forms.unpack(cost)[0], NO_OWNER, objective.node.value.span, is_objective=True)
         if (rewritten := lowering.rewrite(row)) is not None:
@@ -146,7 +154,9 @@ def _finish(
             assembly.add_constraint(constraint, lowered[constraint.name])
     program = assembly.program(objective, routings)
     if layout is not None:
-        program = replace(program, second_stage=two_stage.second_stage(lowering, assembly.column_of))
+        program = replace(
+            program, second_stage=two_stage.second_stage(lowering, assembly.column_of)
+        )
     scaling.check(program, lowering.ledger)
     return Reformulated(
         program,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from scmdsl.algebra.atoms import DECIDED, RANDOM, RECOURSE, STATISTICS, WHOLE
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.arrays import Ints
+from scmdsl.diagnostics import Diagnostic, note
 from scmdsl.probability.space import Scenarios
 from scmdsl.reformulate import outcomes
 from scmdsl.reformulate.lowering import Batch, Lowering
 from scmdsl.reformulate.outcomes import Outcomes
+from scmdsl.semantics.model import BoundConstraint
 
 # Past this many copies in all, listing every outcome costs more than it gains over sampling.
 _MOST_COPIES = 500_000
@@ -91,10 +93,10 @@ def _independent_parts(lowering: Lowering) -> list[tuple[list[int], list[int]]]:
     """The recourse decisions and their random quantities, split where one table would be large."""
     atoms, space = lowering.atoms, lowering.space
     decisions = [a for v in lowering.model.variables if v.node.recourse for a in v.atoms.tolist()]
-    ties = ties_of(lowering)
-    leaves = sorted({leaf for tie in ties for leaf in tie if not atoms.has(leaf, RECOURSE)})
     if not decisions:
         return []
+    ties = ties_of(lowering)
+    leaves = sorted({leaf for tie in ties for leaf in tie if not atoms.has(leaf, RECOURSE)})
     if not leaves or space.scenarios(leaves, _ONE_TABLE) is not None:
         return [(decisions, leaves)]
     parent = {atom: atom for atom in (*decisions, *leaves)}
@@ -117,12 +119,43 @@ def _independent_parts(lowering: Lowering) -> list[tuple[list[int], list[int]]]:
     return list(parts.values())
 
 
+def _without_impossible_demands(lowering: Lowering, table: Outcomes) -> Outcomes:
+    """A rare negative draw of a normal `demand` must not make `0 <= sold <= D` infeasible."""
+    atoms, values = lowering.atoms, dict(table.values)
+    demands = {leaf for leaf in values if table.sampled and lowering.space.is_demand(leaf)}
+    if not any(forms.constant_of(values[leaf]).min() < 0 for leaf in demands):
+        return table
+    for constraint in lowering.model.constraints:
+        for rows, relation in constraint.relations:
+            waiting = rows.take(np.flatnonzero(atoms.rows_with(rows, RECOURSE)))
+            signs = {"<=": (1.0,), ">=": (-1.0,), "==": (1.0, -1.0)}[relation]
+            for row in (form * sign for form in forms.unpack(waiting) for sign in signs):
+                response, given = row.split(lambda atom: atoms.has(atom, RECOURSE))
+                if lowering.ranges.declared.of(response)[0] == -np.inf:
+                    continue
+                for leaf in demands & {a for a, weight in given.terms.items() if weight < 0}:
+                    if (drawn := forms.constant_of(values[leaf])).min() < 0:
+                        values[leaf] = np.maximum(drawn, 0.0)
+                        lowering.ledger.say(_raised_to_zero(constraint), about=constraint.name)
+    return replace(table, values=values)
+
+
+def _raised_to_zero(constraint: BoundConstraint) -> Diagnostic:
+    return note(
+        "demand-raised-to-zero",
+        f"`{constraint.name}` needs a demand that is not negative, so draws below 0 count as 0",
+        constraint.node.span,
+        "`Gamma(mean = …, sd = …)` and `LogNormal(mean = …, sd = …)` stay above 0",
+    )
+
+
 def _add_stage(lowering: Lowering, found: Stages, decisions: list[int], leaves: list[int]) -> None:
     atoms, span = lowering.atoms, lowering.atoms.span(decisions[0])
     most = min(outcomes.MOST_SCENARIOS, max(_MOST_COPIES // len(decisions), outcomes.DRAWS))
     table = Outcomes({}, np.ones(1), False)
     if leaves:
         table = outcomes.listed(lowering, leaves, most) or outcomes.drawn(lowering, leaves, span)
+        table = _without_impossible_demands(lowering, table)
     count, at = len(table), np.array(decisions)
     lower, upper = np.repeat(atoms.lower[at], count), np.repeat(atoms.upper[at], count)
     whole = np.repeat(atoms.flags[at] & WHOLE != 0, count)

@@ -15,6 +15,7 @@ from scmdsl.algebra.functions import EXP, LOG, POWER, SQRT, Function
 _MOST_PIECES = 64
 _DEEPEST = 20
 _HIGHEST_DEGREE = 6
+_MOST_DIRECTIONS = 32
 
 
 def split_random(atoms: Atoms, form: Form) -> tuple[Form, Form]:
@@ -115,26 +116,27 @@ def pieces(atoms: Atoms, form: Form, depth: int = 0) -> list[Form] | None:
     return [Form.total((rest, *choice)) for choice in combinations(*options)]
 
 
-def one_direction(atoms: Atoms, atom: int) -> Form | None:
-    """The sum of decisions through which alone the atom depends on them, if there is one."""
-    if atoms.has(atom, RECOURSE):
-        return None
-    direction = None
+def directions(atoms: Atoms, atom: int, most: int = _MOST_DIRECTIONS) -> list[Form]:
+    """The sums of decisions through which the atom depends on them; none if there are too many."""
+    found: list[Form] = []
     for below in atoms.reachable([atom], DECIDED):
+        if atoms.has(below, RECOURSE):
+            return []
         compound = atoms.compounds.get(below)
-        if compound is None:
-            if atoms.has(below, RECOURSE):
-                return None
-            continue
-        for argument in compound.arguments or map(Form.of, compound.factors):
+        for argument in (compound.arguments or map(Form.of, compound.factors)) if compound else ():
             direct, _ = argument.split(
                 lambda a: atoms.has(a, DECIDED) and not atoms.has(a, COMPOUND)
             )
-            if direct.terms and direction is None:
-                direction = direct / direct.terms[min(direct.terms)]
-            elif direct.terms and direct.ratio_to(cast(Form, direction)) is None:
-                return None
-    return direction
+            if direct.terms and all(direct.ratio_to(known) is None for known in found):
+                found.append(direct / direct.terms[min(direct.terms)])
+            if len(found) > most:
+                return []
+    return found
+
+
+def one_direction(atoms: Atoms, atom: int) -> Form | None:
+    """The sum of decisions through which alone the atom depends on them, if there is one."""
+    return next(iter(directions(atoms, atom, 1)), None)
 
 
 def first_bend(atoms: Atoms, form: Form, sign: int) -> int | None:

@@ -11,6 +11,7 @@ from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, STATISTICS, WORST
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.substitution import substitute
 from scmdsl.arrays import Floats
+from scmdsl.probability.space import SECTIONS
 from scmdsl.semantics import constraints
 from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.replay import Plan, at_plan
@@ -19,7 +20,6 @@ from scmdsl.verify.verifier import off_the_record
 
 _DRAWS = 200_000
 _MOST_NUMBERS = 20_000_000
-_SECTIONS = 16
 _T_95 = 2.1314  # Student's t with 15 degrees of freedom
 
 
@@ -43,12 +43,12 @@ def out_of_sample(model: BoundModel, plan: Plan) -> tuple[float, float] | None:
             return None
         draws, count = _draws(model, plan, leaves)
         whole = _value(model, value, draws, count)
-        edges = np.linspace(0, count, _SECTIONS + 1).astype(int).tolist()
+        edges = np.linspace(0, count, SECTIONS + 1).astype(int).tolist()
         sections = [
             _value(model, value, {leaf: column[a:b] for leaf, column in draws.items()}, b - a)
             for a, b in itertools.pairwise(edges)
         ]
-    spread = np.sqrt(np.sum((np.array(sections) - whole) ** 2) / (_SECTIONS - 1) / _SECTIONS)
+    spread = np.sqrt(np.sum((np.array(sections) - whole) ** 2) / (SECTIONS - 1) / SECTIONS)
     return whole, float(_T_95 * spread)
 
 

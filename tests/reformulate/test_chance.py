@@ -233,3 +233,25 @@ def test_many_independent_quantities_need_no_joint_list():
         "sum(x)\nr: sum(B[i] * x[i] for i in 1..60) <= 7"
     )
     assert result.objective == pytest.approx(7)
+
+
+@pytest.mark.parametrize("prize", [5, 40, 400])
+@pytest.mark.parametrize(
+    ("level", "levels"), [("90% * on", (0, 0.9)), ("(if on then 99% else 80%)", (0.8, 0.99))]
+)
+def test_a_level_that_a_binary_chooses(level, levels, prize):
+    result = optimum(
+        "demand D ~ Normal(100, 20)\nvar q >= 0\nvar on binary\n"
+        f"maximize p: {prize} * on - q\ns: P(q < D) <= 1 - {level}"
+    )
+    best = max(prize * on - max(stats.norm.ppf(levels[on], 100, 20), 0) for on in (0, 1))
+    assert result.objective == pytest.approx(best)
+
+
+def test_a_cone_at_a_level_that_a_binary_chooses():
+    result = optimum(
+        "demand D[j in 1..3] ~ Normal(10 * j, 3)\nvar x[1..3] binary\nvar on binary\n"
+        "maximize p: sum(x) + 1.5 * on\ns: P(sum(D[j] * x[j] for j in 1..3) <= 36) >= 90% * on"
+    )
+    assert stats.norm.cdf(36, 30, 18**0.5) > 0.9
+    assert result.objective == pytest.approx(3.5)

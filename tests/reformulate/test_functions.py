@@ -97,3 +97,37 @@ def test_what_no_solver_knows_is_interpolated_and_labelled():
     assert result.objective == pytest.approx(
         (grid + 200 * stats.norm(50, 10).sf(grid)).min(), rel=1e-3
     )
+
+
+def erlang(load, servers):
+    """The chance of waiting in M/M/k, and the mean number in it."""
+    queued = load**servers / math.factorial(servers) / (1 - load / servers)
+    waits = queued / (queued + sum(load**n / math.factorial(n) for n in range(servers)))
+    return waits, load + waits * load / (servers - load)
+
+
+def test_a_queue_whose_arrivals_and_servers_are_both_chosen():
+    result = optimum(f"{ONE}maximize p: 6 * a - 3 * b - 2 * Queue(1 + a, 2, b).number")
+    stable = [(a, b) for a, b in PLANS if 1 + a < 2 * b]
+    best = max(6 * a - 3 * b - 2 * erlang((1 + a) / 2, b)[1] for a, b in stable)
+    assert result.objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize("other", [10, 99])
+def test_a_queue_in_a_branch_that_another_decision_picks(other):
+    result = optimum(f"{ONE}minimize c: b + (if a > 0 then 5 * Queue(5, 2, b).number else {other})")
+    best = min(other, *(b + 5 * erlang(2.5, b)[1] for b in (3, 4, 5)))
+    assert result.objective == pytest.approx(best)
+
+
+def test_a_joint_promise_on_separate_queues():
+    result = optimum(
+        f"{ONE}minimize c: a + 1.1 * b\n"
+        "s: P(Queue(3, 2, a).wait <= 0 and Queue(4, 2, b).wait <= 0) >= 75%"
+    )
+    fine = [
+        (a, b)
+        for a, b in PLANS
+        if a > 1 and b > 2 and (1 - erlang(1.5, a)[0]) * (1 - erlang(2, b)[0]) >= 0.75
+    ]
+    assert result.objective == pytest.approx(min(a + 1.1 * b for a, b in fine))

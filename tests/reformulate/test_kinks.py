@@ -247,3 +247,52 @@ def test_sampling_is_labelled_seeded_and_judged_on_fresh_draws():
     assert loss(result["q"]) == pytest.approx(least(loss), rel=1e-3)
     assert result.bound is None
     assert solve(text).objective == result.objective
+
+
+def normal_excess(mean, sd):
+    """E max(X, 0) for a normal X."""
+    return mean * stats.norm.cdf(mean / sd) + sd * stats.norm.pdf(mean / sd) if sd else max(mean, 0)
+
+
+def test_a_condition_times_its_own_gap_is_a_kink():
+    result = optimum("demand D ~ Normal(60, 9)\nvar q\nminimize c: q + 4 * (D - q) * (D > q)")
+    assert result["q"] == pytest.approx(stats.norm.ppf(0.75, 60, 9))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("name", ["Uniform(20, 100)", "Gamma(mean = 60, sd = 20)"])
+def test_a_yield_that_scales_the_order(name, sign):
+    result = optimum(
+        f"random Y ~ {name}\nvar q\n"
+        f"minimize c: 20 * {sign} * q + max(600 - {sign} * Y * q, 0) + abs(q)"
+    )
+    values, weights = outcomes(LAWS[name])
+    best = least(lambda q: 21 * q + weights @ np.maximum(600 - values * q, 0))
+    assert result.objective == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+@pytest.mark.parametrize(
+    ("law", "excess"),
+    [("Normal", normal_excess), ("Moments", lambda m, s: (math.hypot(m, s) + m) / 2)],
+)
+def test_the_overflow_of_the_loads_that_are_chosen(law, excess, solver):
+    result = optimum(
+        f"random D[j in 1..4] ~ {law}(10 * j, 9 - 2 * j)\nvar x[1..4] binary\n"
+        "maximize p: sum(j^0.5 * x[j] for j in 1..4) "
+        "- 0.3 * max(sum(D[j] * x[j] for j in 1..4) - 55, 0)",
+        solver=solver,
+    )
+    j = np.arange(1, 5)
+    best = max(
+        j**0.5 @ x - 0.3 * excess(10 * j @ x - 55, math.sqrt((9 - 2 * j) ** 2 @ x))
+        for x in np.ndindex(2, 2, 2, 2)
+    )
+    assert result.objective == pytest.approx(best, rel=1e-5)
+
+
+def test_a_slack_constraint_leaves_the_critical_quantile_precise():
+    result = optimum(
+        "demand D ~ Normal(10, 2)\nvar q\nminimize c: q + 4 * max(D - q, 0)\nm: q <= 30"
+    )
+    assert result["q"] == pytest.approx(stats.norm.ppf(0.75, 10, 2), rel=1e-7)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.support import mistake, mistakes, optimum
+from tests.support import codes, mistake, mistakes, optimum
 
 STOCK = """
 demand D ~ {}
@@ -107,3 +107,12 @@ def test_recourse_on_moments_is_refused_once():
     assert [
         found.code for found in mistakes(STOCK.format("Moments(5, 1)") + "maximize goal: profit")
     ] == ["unsupported"]
+
+
+def test_a_rare_negative_draw_of_a_demand_leaves_the_model_feasible():
+    result = optimum(STOCK.format("Normal(100, 35)") + "maximize g: profit", guarantee="sampled")
+    assert "demand-raised-to-zero" in codes(result)
+    assert "in-sample" not in codes(result)
+    assert result["q"] == pytest.approx(stats.norm.ppf(0.7, 100, 35), rel=1e-2)
+    true = 700 - 350 * stats.norm.pdf(stats.norm.ppf(0.7))
+    assert result.objective == pytest.approx(true, rel=4e-3)

@@ -98,3 +98,19 @@ def test_a_risky_choice_against_enumeration(seed, measure, solver):
     assert result.objective == pytest.approx(
         min(mean @ x + 1.5 * (x @ covariance @ x) ** power for x in picks), rel=1e-5
     )
+
+
+@pytest.mark.parametrize(
+    "spread",
+    ["sqrt(Var(cost))", "(Var(w * X[1]) + Var((1 - w) * X[2]))^0.5", "sqrt(9 * w^2 + (1 - w)^2)"],
+)
+def test_a_deviation_written_as_a_root_is_a_cone(spread):
+    laws = "random X[i in 1..2] ~ Normal(9 + i, 5 - 2 * i)\n"
+    result = optimum(f"{laws}{MIX}minimize c: cost + 2 * {spread}", solver="highs")
+    w = np.linspace(0, 1, 10_001)
+    assert result.objective == pytest.approx((11 - w + 2 * np.hypot(3 * w, 1 - w)).min(), rel=1e-6)
+
+
+def test_the_spread_of_a_kink_in_a_sure_quantity_is_zero():
+    text = "demand D ~ Normal(100, 0)\nvar q >= 0\nminimize c: q + 3 * max(D - q, 0)\nrisk 1"
+    assert optimum(text).objective == pytest.approx(100)

@@ -26,8 +26,10 @@ from scmdsl.reformulate.structure import holds_operator
 def chance_constraint(lowering: Lowering, row: Row) -> Quantity | None:
     atoms = lowering.atoms
     chance = read_chance(atoms, row)
-    if chance is None or holds_operator(atoms, chance.event.terms, "late"):
+    if chance is None:
         return None
+    if holds_operator(atoms, chance.event.terms, "late"):
+        return joint.of_records(lowering, chance)
     if chance.level <= 0 or chance.level > 1:
         return np.array([float(chance.level > 1)])
     if chance.parts is None:

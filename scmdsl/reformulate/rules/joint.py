@@ -7,10 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from scmdsl.algebra.atoms import AMBIGUOUS, DECIDED
+from scmdsl.algebra import conditions, operations
+from scmdsl.algebra.atoms import AMBIGUOUS, DECIDED, RECOURSE
 from scmdsl.algebra.describe import percent
 from scmdsl.algebra.form import Form
-from scmdsl.algebra.forms import Forms
+from scmdsl.algebra.forms import Forms, unpack
+from scmdsl.algebra.functions import LOG
 from scmdsl.arrays import Floats
 from scmdsl.probability.derived import law_of
 from scmdsl.probability.laws import Law
@@ -18,6 +20,7 @@ from scmdsl.reformulate import tangents
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules.events import Chance, Part
 from scmdsl.reformulate.rules.logic import margin
+from scmdsl.reformulate.rules.spread import independent_parts
 from scmdsl.reformulate.structure import split_random
 
 # Logarithms of probabilities are small; this lifts them clear of the solvers' tolerances.
@@ -66,6 +69,33 @@ def independent(lowering: Lowering, chance: Chance, parts: list[Part]) -> Forms 
         "a discrete quantity by a binary per outcome.",
     )
     return Forms.of([Form.total(costs) + _UNITS * math.log(chance.level), *rows])
+
+
+def of_records(lowering: Lowering, chance: Chance) -> Forms | None:
+    """Events on separate queues are independent, and the logarithm of each chance is tabulated."""
+    atoms, span = lowering.atoms, chance.span
+    whole = atoms.compounds.get(chance.event.atom) if chance.event.atom is not None else None
+    if whole is None or whole.operator != "all" or not 0 < chance.level <= 1:
+        return None
+    if atoms.flags_of(chance.event) & (AMBIGUOUS | RECOURSE):
+        return None
+    groups = independent_parts(lowering, Form.total(whole.arguments))
+    if len(groups) < 2:
+        return None
+    logs = []
+    for group in groups:
+        event = conditions.junction(atoms, "all", list(map(Form.of, group.terms)), span)
+        part = lowering.statistics.of("E", (event,), span)
+        # A chance below the level fails on its own, however far below it is.
+        part = operations.largest(atoms, [part, Form(chance.level / 2)], span)
+        logs += unpack(operations.call(atoms, LOG, [Forms.of([part])], span))
+    lowering.record(
+        "joint chance constraint",
+        span,
+        lambda: f"Σ log P_j >= log {percent(chance.level)} over {len(groups)} independent events",
+        "Independent chances multiply, so their logarithms add.",
+    )
+    return Forms.of([(math.log(chance.level) - Form.total(logs)) * _UNITS])
 
 
 def _curved(lowering: Lowering, law: Law, level: float, count: int) -> tuple[Form, Form]:

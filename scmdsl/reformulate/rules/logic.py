@@ -13,6 +13,7 @@ from scmdsl.algebra.functions import Test
 from scmdsl.diagnostics import ModelError, error
 from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Side
+from scmdsl.reformulate.rules.joint_tables import joint_table
 from scmdsl.reformulate.structure import function_of
 
 # How far a real value must pass a threshold to count as beyond it; more than the plan's tolerance.
@@ -110,6 +111,8 @@ def choice(lowering: Lowering, atom: int, side: Side) -> Form:
             pair = (Form.of(term), Form())[:: 1 - 2 * place]
             guarded = atoms.intern(Atom("choice", (test, *pair)), span)
             if guarded == atom:
+                if (tabulated := joint_table(lowering, atom, side)) is not None:
+                    return tabulated
                 raise _unguardable(lowering, cast(int, _risk_in(lowering, term)))
             kept.append(Form.of(guarded, weight))
     return Form.total([*kept, safe[1], operations.times(atoms, test, safe[0] - safe[1], span)])

@@ -23,7 +23,7 @@ from scmdsl.reformulate.rules import tables
 from scmdsl.reformulate.rules.expectation import expect, not_convex
 from scmdsl.reformulate.structure import pieces, split_random
 
-_SEED_LEVELS = np.array([0.001, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.98, 0.999])
+SEED_LEVELS = np.array([0.001, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.98, 0.999])
 # Discrete laws get a row per outcome until there are this many rows; the rest are cut lazily.
 _LISTED_ROWS = 20_000
 
@@ -45,17 +45,22 @@ class _Losses:
     listed: list[_Loss] = field(default_factory=list)
 
 
-def _kink(lowering: Lowering, atom: int) -> tuple[Form, Form] | None:
-    """`(Z, s)`, if the atom is E max(Z − s, 0) with Z free of decisions and s sure."""
+def excess_in(lowering: Lowering, atom: int) -> Form | None:
+    """X, if the atom is E max(X, 0)."""
     atoms = lowering.atoms
     inner = atoms.compounds[atom].arguments[0].atom
     if atoms.operator(atom) != "E" or inner is None or atoms.operator(inner) != "max":
         return None
     arguments = atoms.compounds[inner].arguments
-    if len(arguments) != 2 or arguments[0] != Form():
+    return arguments[1] if len(arguments) == 2 and arguments[0] == Form() else None
+
+
+def _kink(lowering: Lowering, atom: int) -> tuple[Form, Form] | None:
+    """`(Z, s)`, if the atom is E max(Z − s, 0) with Z free of decisions and s sure."""
+    if (inside := excess_in(lowering, atom)) is None:
         return None
-    random, sure = split_random(atoms, arguments[1])
-    return None if atoms.flags_of(random) & DECIDED else (random, -sure)
+    random, sure = split_random(lowering.atoms, inside)
+    return None if lowering.atoms.flags_of(random) & DECIDED else (random, -sure)
 
 
 def loss(lowering: Lowering, atom: int, side: Side) -> Form | None:
@@ -117,13 +122,20 @@ def seed(lowering: Lowering, objective: Forms, constraints: list[Batch]) -> None
         law, function = loss.law, loss.function
         points = law.outcomes()[0] if law.discrete else np.zeros(0)
         if not law.discrete or (listed := listed + len(points)) > _LISTED_ROWS:
-            points = np.unique(law.quantile(_SEED_LEVELS))
+            points = np.unique(law.quantile(SEED_LEVELS))
             tangents.cut_lazily(lowering, function)
         column = int(function.arguments[0])
         alone = uses[column] == 1 and not uses[function.limit] and not lowering.smooth
         over, weight = costs[column] / loss.scale, costs[function.limit]
+        if 0 < over < weight:
+            # Two tangents close around the critical quantile meet at it, unless a constraint binds.
+            best = float(law.quantile(np.array([(weight - over) / weight]))[0])
+            near = 1e-4 * law.sd
+            # One between them would be level, and leave the decision anywhere along it.
+            points = points if law.discrete else points[np.abs(points - best) > near]
+            points = np.append(points, [best - near, best + near])
         if alone and 0 < over < weight:
-            points = np.append(points, _critical(lowering, loss, weight - over, over))
+            _record_critical(lowering, loss, weight - over, over)
         else:
             _record(lowering, loss)
         lowering.require(function.tangents((points[:, None] - loss.shift) / loss.scale))
@@ -144,8 +156,7 @@ def _record(lowering: Lowering, loss: _Loss) -> None:
     )
 
 
-def _critical(lowering: Lowering, loss: _Loss, under: float, over: float) -> Floats:
-    """Two tangents close around the critical quantile, so that they meet at it."""
+def _record_critical(lowering: Lowering, loss: _Loss, under: float, over: float) -> None:
     ratio = under / (under + over)
     best = float(loss.law.quantile(np.array([ratio]))[0])
     decision = lowering.atoms.leaf_name(int(loss.function.arguments[0]))
@@ -170,7 +181,6 @@ def _critical(lowering: Lowering, loss: _Loss, under: float, over: float) -> Flo
         quantile=best,
         best=(best - loss.shift) / loss.scale,
     )
-    return np.array([best - 1e-4 * loss.law.sd, best + 1e-4 * loss.law.sd])
 
 
 def _scarf(lowering: Lowering, subject: Form, level: Form, law: Law, span: Span | None) -> Form:

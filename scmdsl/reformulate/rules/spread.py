@@ -6,14 +6,22 @@ import math
 from typing import cast
 
 from scmdsl.algebra import forms, operations
-from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, RECOURSE
+from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, RECOURSE, WORST
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import POWER, SQRT, Late
+from scmdsl.algebra.intervals import ANYTHING, Interval, Intervals
 from scmdsl.diagnostics import error
 from scmdsl.probability import moments
 from scmdsl.reformulate import outcomes
 from scmdsl.reformulate.lowering import Lowering, Side
-from scmdsl.reformulate.structure import holds_operator, is_mixed, multiplied_out, separate
+from scmdsl.reformulate.rules.joint_tables import joint_table
+from scmdsl.reformulate.structure import (
+    exponent_of,
+    holds_operator,
+    is_mixed,
+    multiplied_out,
+    separate,
+)
 
 
 def refuse_recourse(lowering: Lowering, atom: int, side: Side) -> None:
@@ -134,7 +142,7 @@ def by_parts(lowering: Lowering, atom: int, side: Side) -> Form:
     """Variances of independent parts add up; one part alone is taken over its scenarios."""
     atoms, span = lowering.atoms, lowering.atoms.span(atom)
     subject = atoms.compounds[atom].arguments[0]
-    parts = _independent_parts(lowering, subject)
+    parts = independent_parts(lowering, subject)
     if len(parts) > 1:
         return Form.total(lowering.statistics.of("Var", (part,), span) for part in parts)
     _refuse_dependent_fields(lowering, subject)
@@ -145,6 +153,8 @@ def by_parts(lowering: Lowering, atom: int, side: Side) -> Form:
         else None
     )
     if table is None:
+        if (tabulated := joint_table(lowering, atom, side)) is not None:
+            return tabulated
         culprit = next(f for a in subject.terms for f in atoms.factors(a) if is_mixed(atoms, f))
         raise error(
             "not-convex",
@@ -153,6 +163,8 @@ def by_parts(lowering: Lowering, atom: int, side: Side) -> Form:
             "use `CVaR(cost, 90%)` for the risk; a spread works with finitely many outcomes, or "
             "with one bounded integer decision",
         )
+    if len(table) == 1:
+        return Form()
     (values,) = table.evaluate(lowering, [subject])
     mean = lowering.stand_for("mean", table.mean(values), Side.EXACT)
     gaps = forms.subtract(values, forms.repeat(mean, len(table)))
@@ -180,7 +192,7 @@ def _refuse_dependent_fields(lowering: Lowering, subject: Form) -> None:
                 )
 
 
-def _independent_parts(lowering: Lowering, subject: Form) -> list[Form]:
+def independent_parts(lowering: Lowering, subject: Form) -> list[Form]:
     atoms = lowering.atoms
     parts: list[tuple[set[object], Form]] = []
     for atom, weight in subject.terms.items():
@@ -200,4 +212,63 @@ def _independent_parts(lowering: Lowering, subject: Form) -> list[Form]:
 def root_of_variance(lowering: Lowering, atom: int, side: Side) -> Form:
     atoms, span = lowering.atoms, lowering.atoms.span(atom)
     squared = lowering.statistics.of("Var", atoms.compounds[atom].arguments, span)
+    # Lowered first, or its root would be read as this very deviation.
+    squared = lowering.lower_form(squared, side)
+    if not squared.terms:
+        return Form(math.sqrt(max(squared.constant, 0.0)))
     return operations.call_atom(atoms, SQRT, (squared,), span)
+
+
+def root_of_squares(lowering: Lowering, atom: int, side: Side) -> Form | None:
+    """A deviation written by hand: the root of a sum of variances, squares and binaries."""
+    atoms, span = lowering.atoms, lowering.atoms.span(atom)
+    compound = atoms.compounds[atom]
+    inside = compound.arguments[0]
+    if compound.detail is not SQRT and exponent_of(atoms, atom) != 0.5:
+        return None
+    if inside.constant < 0 or min(inside.terms.values(), default=0.0) <= 0:
+        return None
+    roots = [root for term in inside.terms if (root := _root(lowering, term)) is not None]
+    if len(roots) < len(inside.terms):
+        return None
+    sizes = list(map(math.sqrt, inside.terms.values()))
+    is_variance = [atoms.operator(term) == "Var" for term in inside.terms]
+    if is_variance == [True] and not inside.constant:
+        return roots[0] * sizes[0]
+    if side is not Side.ABOVE or is_variance == [False]:
+        return None
+    entries = [
+        (lowering.stand_for("spread", root, side) if variance else root) * size
+        for root, size, variance in zip(roots, sizes, is_variance, strict=True)
+    ]
+    lowering.record(
+        "norm",
+        span,
+        lambda: f"a second-order cone, the first entry being {lowering.show(entries[0])}",
+        "The root of a sum of squares is a norm, and a binary is its own square.",
+    )
+    return lowering.norm(entries + [Form(math.sqrt(inside.constant))] * bool(inside.constant))
+
+
+def _root(lowering: Lowering, atom: int) -> Form | None:
+    """A form whose square is the atom."""
+    atoms = lowering.atoms
+    if atoms.is_binary(atom):
+        return Form.of(atom)
+    if atoms.operator(atom) == "Var":
+        return lowering.statistics.of("Std", atoms.compounds[atom].arguments, atoms.span(atom))
+    if exponent_of(atoms, atom) == 2:
+        return atoms.compounds[atom].arguments[0]
+    first, *others = atoms.factors(atom)
+    return Form.of(first) if others == [first] else None
+
+
+def reach(lowering: Lowering, intervals: Intervals, atom: int) -> Interval:
+    """A deviation is at most the sum of its terms', though their outcomes have no limit."""
+    atoms = lowering.atoms
+    found = separate(atoms, atoms.compounds[atom].arguments[0])
+    if found is None or atoms.has(atom, WORST) or any(r in atoms.compounds for r in found[1]):
+        return ANYTHING
+    sizes = {r: max(map(abs, intervals.of(size))) for r, size in found[1].items()}
+    deviations = {r: lowering.space.law(r).sd for r in sizes}
+    return 0.0, sum(sizes[r] * sd for r, sd in deviations.items() if sd)

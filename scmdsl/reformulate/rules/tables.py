@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from scmdsl.reformulate.structure import function_of, holds_operator, one_direct
 # A smooth term over more values than this is better left to SCIP.
 _SMALL = 2000
 _LARGEST = 200_000
+_MOST_LISTED = 4
 _SEGMENTS = 256
 
 
@@ -32,13 +34,17 @@ class _Tables:
     """For each integer expression, a binary per value, which all its functions share."""
 
     picks: dict[Form, Ints] = field(default_factory=dict)
+    ruled_out: dict[Span | None, dict[Form, Floats]] = field(default_factory=dict)
 
 
 def integer_base(lowering: Lowering, atom: int) -> Form | None:
     """The integer expression that the atom is a function of, with steps of 1."""
     direction = None if lowering.atoms.has(atom, REAL) else one_direction(lowering.atoms, atom)
-    step = direction and step_of(lowering.atoms, direction)
-    if direction is None or not step:
+    return direction and in_whole_steps(lowering, direction)
+
+
+def in_whole_steps(lowering: Lowering, direction: Form) -> Form | None:
+    if not (step := step_of(lowering.atoms, direction)):
         return None
     return Form(0.0, {a: float(round(w / step)) for a, w in sorted(direction.terms.items())})
 
@@ -101,11 +107,11 @@ def _tabulate(lowering: Lowering, atom: int, side: Side, most: int, insist: bool
     return found
 
 
-def _substitute(
-    lowering: Lowering, parts: list[Form], base: Form, points: Floats
-) -> list[Quantity]:
-    (pivot, weight), *others = base.terms.items()
-    plan = {pivot: points / weight} | {other: np.zeros(len(points)) for other, _ in others}
+def _substitute(lowering: Lowering, parts: list[Form], at: dict[Form, Floats]) -> list[Quantity]:
+    plan: dict[int, Floats] = {}
+    for base, points in at.items():
+        (pivot, weight), *others = base.terms.items()
+        plan |= {pivot: points / weight} | {other: np.zeros(len(points)) for other, _ in others}
     return substitute(lowering.atoms, parts, plan, len(points), DECIDED, partial(_finite, lowering))
 
 
@@ -124,8 +130,13 @@ def _finite(
     return forms.stack([_finite(lowering, operator, row, span) for row in rows])
 
 
+def values_at(lowering: Lowering, atom: int, at: dict[Form, Floats]) -> Floats:
+    """The atom where each sum of decisions has the given values; the sums share no decision."""
+    return forms.constant_of(_substitute(lowering, [Form.of(atom)], at)[0])
+
+
 def _values(lowering: Lowering, atom: int, base: Form, points: Floats) -> Floats:
-    return forms.constant_of(_substitute(lowering, [Form.of(atom)], base, points)[0])
+    return values_at(lowering, atom, {base: points})
 
 
 def _rule_out(lowering: Lowering, atom: int, base: Form, points: Floats, defined: Bools) -> None:
@@ -138,17 +149,28 @@ def _rule_out(lowering: Lowering, atom: int, base: Form, points: Floats, defined
             and np.isnan(found := _values(lowering, inner, base, missing)).any()
         ):
             at = missing[np.isnan(found)][:1]
-            arguments = _substitute(lowering, list(atoms.compounds[inner].arguments), base, at)
+            arguments = _substitute(lowering, list(atoms.compounds[inner].arguments), {base: at})
             raise called.complain(tuple(float(forms.constant_of(part)[0]) for part in arguments))
     records = [a for a in atoms.reachable([atom], DECIDED) if atoms.operator(a) == "late"]
     culprit = records[0] if records else atom
-    what = f"{lowering.written(culprit)} is undefined where `{lowering.show(base)}` is"
+    what = f"{lowering.written(culprit)} is {'unstable or ' * bool(records)}undefined where"
     if not defined.any():
-        reach = f"{number(points[0])}..{number(points[-1])}"
-        raise error("undefined", f"{what} anywhere in its range, {reach}", span, "widen its bounds")
-    values = listing(map(number, missing), 20)
-    remark = note("ruled-out", f"{what} {values}, so that is ruled out", atoms.span(culprit))
-    lowering.ledger.say(remark, about=f"{lowering.show(base)}: {values}")
+        reach = f"`{lowering.show(base)}` is anywhere in its range, {_runs(points)}"
+        raise error("undefined", f"{what} {reach}", span, "widen its bounds")
+    cases = lowering.shared(_Tables).ruled_out.setdefault(atoms.span(culprit), {})
+    cases[base] = np.union1d(cases.get(base, missing), missing)
+    shown = [f"`{lowering.show(at)}` is {_runs(cases[at])}" for at in islice(cases, _MOST_LISTED)]
+    more = f"; and likewise in {len(cases) - len(shown)} more cases" * (len(cases) > len(shown))
+    message = f"ruled out, as {what} {'; '.join(shown)}{more}"
+    lowering.ledger.revise(note("ruled-out", message, atoms.span(culprit)))
+
+
+def _runs(values: Floats) -> str:
+    """`0, 1 and 2`, with long runs as `0 to 12`."""
+    words: list[str] = []
+    for run in np.split(values, np.flatnonzero(np.diff(values) != 1) + 1):
+        words += map(number, run) if len(run) <= 5 else [f"{number(run[0])} to {number(run[-1])}"]
+    return listing(words, 20)
 
 
 def _by_secants(

@@ -20,6 +20,7 @@ from scmdsl.reformulate import outcomes, recourse, tangents
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules import tables
 from scmdsl.reformulate.rules.expectation import expect, not_convex
+from scmdsl.reformulate.rules.joint_tables import joint_table
 from scmdsl.reformulate.rules.quantiles import Measure, closed_form
 from scmdsl.reformulate.structure import first_bend, holds_operator, multiplied_out, separate
 
@@ -105,7 +106,7 @@ def cvar(lowering: Lowering, atom: int, side: Side) -> Form:
     if (found := _closed(lowering, atom, "CVaR", subject, level)) is not None:
         return found
     if holds_operator(lowering.atoms, [atom], "late") and (
-        found := tables.table(lowering, atom, side)
+        found := tables.table(lowering, atom, side) or joint_table(lowering, atom, side)
     ):
         return found
     threshold = lowering.column("value_at_risk")
