@@ -46,7 +46,8 @@ class Scenario:
 class Trip:
     """`stops` starts and ends at the same node; `arrivals` and `starts` of service follow it.
 
-    `length` is what its arcs add to the objective; `load` is the mean where loads are random.
+    `cost` is what its arcs add to the objective. `length` is by `distance`, or for nodes without
+    coordinates is the cost. `load` is the mean where loads are random.
     """
 
     stops: list[Key]
@@ -54,6 +55,7 @@ class Trip:
     load: float | None = None
     arrivals: list[float] | None = None
     starts: list[float] | None = None
+    cost: float | None = None
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,10 @@ class Ledger:
         key = (diagnostic.code, about or diagnostic.span or diagnostic.message)
         self._diagnostics.setdefault(key, diagnostic)
 
+    def revise(self, diagnostic: Diagnostic) -> None:
+        """Put it in the place of the one with its code and span, if there is one."""
+        self._diagnostics[diagnostic.code, diagnostic.span or diagnostic.message] = diagnostic
+
     @property
     def steps(self) -> list[Step]:
         return list(self._steps.values())

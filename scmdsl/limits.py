@@ -5,3 +5,6 @@ DATA_BYTES = 500_000_000
 NESTING = 100
 MEMBERS = 50_000_000
 TERMS = 100_000_000
+# Decisions, random quantities and nonlinear terms together; each costs about a kilobyte later on.
+ATOMS = 10_000_000
+CONSTRAINTS = 10_000_000

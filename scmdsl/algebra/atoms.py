@@ -8,10 +8,11 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.arrays import Bools, Floats, Ints
-from scmdsl.diagnostics import Span
+from scmdsl.diagnostics import Span, error
 
 # What an atom depends on; a compound atom inherits these from its parts.
 DECIDED: Final = 1  # any decision
@@ -99,7 +100,18 @@ class Atoms:
             self._spans[number] = span
         return number
 
+    def reserve(self, count: int) -> None:
+        """Refuse this many more atoms, if they would pass the limit."""
+        if self.size + count > limits.ATOMS:
+            raise error(
+                "too-large",
+                f"this makes {self.size + count:,} variables, random quantities and nonlinear "
+                f"terms, and the limit is {limits.ATOMS:,}",
+                hint="index by the combinations that exist, such as a table of `arcs`",
+            )
+
     def _grow(self, count: int) -> int:
+        self.reserve(count)
         start, self.size = self.size, self.size + count
         if self.size > len(self.flags):
             more = self.size + self.size // 2 - len(self.flags)

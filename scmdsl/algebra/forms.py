@@ -100,11 +100,11 @@ class Forms:
 Quantity: TypeAlias = Floats | Forms
 
 
-def refuse_beyond_limit(terms: int) -> None:
-    if terms > limits.TERMS:
+def refuse_beyond_limit(terms: int, limit: int = limits.TERMS) -> None:
+    if terms > limit:
         raise error(
             "too-large",
-            f"this needs {terms:,} terms, and the limit is {limits.TERMS:,}",
+            f"this needs {terms:,} terms, and the limit is {limit:,}",
             hint="give a sum that many members share a variable of its own, and use that",
         )
 

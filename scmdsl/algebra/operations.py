@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra import forms as arrays
 from scmdsl.algebra.atoms import DECIDED, RANDOM, WHOLE, Atom, Atoms
 from scmdsl.algebra.form import Form
@@ -31,6 +32,7 @@ def by_row(
     if not open_rows:
         return numeric(*tidy)
     rows = np.flatnonzero(np.logical_or.reduce(open_rows))
+    arrays.refuse_beyond_limit(len(rows), limits.ATOMS)
     columns = [unpack(arrays.take(argument, rows)) for argument in tidy]
     made = Forms.of(list(map(symbolic, rows.tolist(), zip(*columns, strict=True))))
     size = len(tidy[0])
@@ -74,6 +76,7 @@ def multiply(atoms: Atoms, left: Quantity, right: Quantity, span: Span | None) -
         left, right = (_grouped(atoms, side, np.flatnonzero(both), span) for side in (left, right))
     counts = left.counts * right.counts
     arrays.refuse_beyond_limit(int(counts.sum()))
+    atoms.reserve(int(counts.sum()))
     partners = right.counts[left.rows]
     first = np.repeat(np.arange(len(left.atoms)), partners)
     second = runs(right.starts[left.rows], partners)

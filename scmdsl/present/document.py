@@ -61,7 +61,9 @@ def diagnostic(found: Diagnostic) -> dict[str, Any]:
 
 
 def _trip(trip: Trip) -> dict[str, Any]:
-    return {key: getattr(trip, key) for key in ("stops", "length", "load", "arrivals", "starts")}
+    return {
+        key: getattr(trip, key) for key in ("stops", "length", "cost", "load", "arrivals", "starts")
+    }
 
 
 def _scenario(scenario: Scenario) -> dict[str, Any]:

@@ -93,23 +93,29 @@ def _routes(out: Styled, name: str, trips: Sequence[Trip]) -> None:
     out.line()
     out.line((f"Routes of {name}", "bold underline"))
     for number, trip in enumerate(trips, 1):
-        facts = [
-            f"{word} {shown(x)}"
-            for word, x in (("length", trip.length), ("load", trip.load))
-            if x is not None
-        ]
-        stops = list(map(str, trip.stops))
-        if trip.arrivals:
-            stops = [
-                f"{stop} at {shown(round(time, 4))}"
-                for stop, time in zip(stops, trip.arrivals, strict=True)
-            ]
-        out.line((f"  {number}. ", "bold"), ", ".join([f"{len(set(trip.stops))} nodes", *facts]))
-        out.line("     ", " → ".join(stops))
+        cost = None if shown(trip.cost) == shown(trip.length) else trip.cost
+        measures = (("length", trip.length), ("cost", cost), ("load", trip.load))
+        facts = [f"{word} {shown(x)}" for word, x in measures if x is not None]
+        between = len(trip.stops) - 2
+        count = f"{between} stop{'s' * (between != 1)}"
+        out.line((f"  {number}. ", "bold"), ", ".join([count, *facts]))
+        out.line("     ", " → ".join(_timed_stops(trip)))
+
+
+def _timed_stops(trip: Trip) -> list[str]:
+    if not trip.arrivals or not trip.starts:
+        return list(map(str, trip.stops))
+    return [
+        f"{stop} at {shown(round(arrival, 2))}"
+        + f" (waits to {shown(round(start, 2))})" * (start > arrival)
+        for stop, arrival, start in zip(trip.stops, trip.arrivals, trip.starts, strict=True)
+    ]
 
 
 def _distances_from_mean(scenarios: Sequence[Scenario]) -> list[float]:
-    points = np.array([[x for each in case.random for x in each.values] for case in scenarios], float)
+    points = np.array(
+        [[x for each in case.random for x in each.values] for case in scenarios], float
+    )
     mean = np.array([case.probability for case in scenarios]) @ points
     return list(np.abs(points - mean).sum(axis=1).tolist())
 
@@ -132,7 +138,8 @@ def scenario_table(
     out.line()
     out.line(
         (title, "bold underline"),
-        f" ({len(cases)}{' farthest out' * farthest} of {len(scenarios):,})" * (len(cases) < len(scenarios)),
+        f" ({len(cases)}{' farthest out' * farthest} of {len(scenarios):,})"
+        * (len(cases) < len(scenarios)),
     )
     out.table([list(map(shown, row)) for row in rows[:_MOST_ROWS]], 1)
     _more(out, len(rows) - _MOST_ROWS)

@@ -21,13 +21,15 @@ from scmdsl.semantics.values import Cells, Family, Grid, Keys, Mixed, Tuples, Va
 from scmdsl.syntax import nodes
 
 
-def index_names(domain: Domain) -> tuple[str, ...]:
-    """A heading for each subscript: the set that it runs over, made unique."""
-    names = []
-    for axis in domain.axes:
+def index_names(domain: Domain, index: nodes.Index | None = None) -> tuple[str, ...]:
+    """A heading for each subscript: the set that it runs over, or else its index, made unique."""
+    names: list[str] = []
+    own = [name.text for item in index.items for name in item.names] if index else []
+    own = own if len(own) == domain.arity else ["index"] * domain.arity
+    for axis, fallback in zip(domain.axes, own, strict=True):
         source = axis.universe.name if axis.universe else domain.name if domain.arity == 1 else None
-        names.append(source or (axis.homes[0].name if axis.homes else "index"))
-    if len(names) == 2 and names[0] == names[1] != "index":
+        names.append(source or (axis.homes[0].name if axis.homes else fallback))
+    if domain.ends and len(names) == 2 and names[0] == names[1]:
         return "from", "to"
     return tuple(
         f"{name}_{k}" if names.count(name) > 1 else name for k, name in enumerate(names, 1)
@@ -51,7 +53,7 @@ def variables(model: BoundModel, plan: Plan) -> dict[str, Listing]:
     for variable in model.variables:
         name, domain, later = variable.name, variable.domain, variable.node.recourse
         values = means[variable.atoms] if later else plan.values[name]
-        headings = index_names(domain)
+        headings = index_names(domain, variable.node.index)
         is_arcs = any(np.isin(atoms[:1], variable.atoms).any() for atoms in arcs)
         if is_arcs:
             domain, values = domain.take(np.flatnonzero(values)), values[values != 0]
@@ -110,7 +112,9 @@ def report(evaluator: Evaluator, node: nodes.Definition) -> Listing:
         domain = family.sets.members if family.sets.shared else family.sets.members.take(at)
         value = family.fetch(at)
     site = Site(evaluator, node.value, Frame(len(domain)))
-    return Listing(name, "report", index_names(domain), domain.members, _report_cells(site, value))
+    return Listing(
+        name, "report", index_names(domain, node.index), domain.members, _report_cells(site, value)
+    )
 
 
 def _report_cells(site: Site, value: Value) -> Sequence[Cell]:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import AMBIGUOUS, Atoms
 from scmdsl.algebra.forms import Forms
@@ -19,7 +20,6 @@ from scmdsl.semantics.convert import Site
 from scmdsl.semantics.definitions import define
 from scmdsl.semantics.domain import Domain
 from scmdsl.semantics.evaluator import Evaluator
-from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.inputs import Inputs, bind_table, match_overrides, replaced_param
 from scmdsl.semantics.model import BoundConstraint, BoundModel, BoundObjective
 from scmdsl.semantics.names import Names
@@ -193,7 +193,7 @@ class _Binder:
 
     def _constraint(self, node: nodes.Constraint) -> None:
         evaluator = self.evaluator
-        inner = indexing.expand(evaluator, node.index, Frame())
+        inner = indexing.declared(evaluator, node.index, limits.CONSTRAINTS)
         bound = BoundConstraint(node, inner.domain, self.model.owners, [], [])
         if constraints.is_routing(node):
             bound.routes.extend(constraints.route_rules(evaluator, node, inner.frame))

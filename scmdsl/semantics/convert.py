@@ -44,11 +44,11 @@ def quote(span: Span) -> str:
     return f"`{text if len(text) <= 60 else text[:57] + '…'}`"
 
 
-def refuse_beyond_limit(members: float, span: Span) -> None:
-    if members > limits.MEMBERS:
+def refuse_beyond_limit(members: float, span: Span, limit: int = limits.MEMBERS) -> None:
+    if members > limit:
         raise error(
             "too-large",
-            f"{quote(span)} has {members:,.0f} members, and the limit is {limits.MEMBERS:,}",
+            f"{quote(span)} has {members:,.0f} members, and the limit is {limit:,}",
             span,
             "index by the combinations that exist, such as a table of `arcs`, not by all of them",
         )

@@ -55,6 +55,14 @@ def _flat(value: Value) -> list[Keys]:
     return [item for item in items if isinstance(item, Keys)]
 
 
+def declared(evaluator: Evaluator, index: nodes.Index | None, limit: int) -> Expansion:
+    """The members of a statement, of which there may be at most `limit`."""
+    inner = expand(evaluator, index, Frame())
+    if index is not None:
+        refuse_beyond_limit(inner.frame.size, index.span, limit)
+    return inner
+
+
 def expand(evaluator: Evaluator, index: nodes.Index | None, frame: Frame) -> Expansion:
     if index is None:
         return Expansion(evaluator.texts, frame, frame, [], [])

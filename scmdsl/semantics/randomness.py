@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import COMPOUND, RANDOM, RECOURSE
 from scmdsl.algebra.describe import number
@@ -39,7 +40,7 @@ def _objects(value: Value, size: int) -> list[object]:
 
 
 def bind_random(evaluator: Evaluator, node: nodes.Random, ambiguous: bool) -> tuple[Domain, Ints]:
-    inner = indexing.expand(evaluator, node.index, Frame())
+    inner = indexing.declared(evaluator, node.index, limits.ATOMS)
     domain, site = inner.domain, Site(evaluator, node.distribution, inner.frame)
     try:
         laws = _objects(evaluator.value(node.distribution, inner.frame), len(domain))

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import DECIDED, RANDOM, REAL, RECOURSE, WHOLE
 from scmdsl.algebra.describe import number
@@ -14,7 +15,6 @@ from scmdsl.arrays import Floats
 from scmdsl.semantics import indexing
 from scmdsl.semantics.convert import Site
 from scmdsl.semantics.evaluator import Evaluator
-from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.model import BoundVariable
 from scmdsl.syntax import nodes
 
@@ -23,7 +23,7 @@ def bind_variable(
     evaluator: Evaluator, node: nodes.Variable
 ) -> tuple[BoundVariable, list[nodes.Constraint]]:
     """The variable, and a constraint for each of its bounds that is not plain data."""
-    inner = indexing.expand(evaluator, node.index, Frame())
+    inner = indexing.declared(evaluator, node.index, limits.ATOMS)
     domain, name, extra = inner.domain, node.name.text, []
 
     def bound(side: nodes.Expr | None, sign: nodes.Comparison, default: float) -> Floats:

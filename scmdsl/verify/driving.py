@@ -8,15 +8,20 @@ from itertools import pairwise
 import numpy as np
 
 from scmdsl.algebra import forms
-from scmdsl.algebra.atoms import COMPOUND, DECIDED, RANDOM
+from scmdsl.algebra.atoms import COMPOUND, DECIDED, RANDOM, STATISTICS
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.operations import monomial
 from scmdsl.answer import Trip
 from scmdsl.arrays import Floats
+from scmdsl.diagnostics import ModelError
 from scmdsl.probability import moments
 from scmdsl.semantics.builtins.routing import RouteRule
+from scmdsl.semantics.convert import members_at
+from scmdsl.semantics.evaluator import Evaluator
+from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.logic import PLAN_TOLERANCE
 from scmdsl.semantics.model import BoundModel
+from scmdsl.syntax import nodes
 from scmdsl.verify.judging import Judge
 
 
@@ -24,18 +29,16 @@ class Breach(Exception):
     """Says, in a few words, how the routes break their rule."""
 
 
-def drive(judge: Judge, rule: RouteRule, costs: Floats | None) -> list[Trip]:
+def drive(evaluator: Evaluator, judge: Judge, rule: RouteRule, costs: Floats | None) -> list[Trip]:
     names = rule.nodes.texts.keys(rule.nodes.columns[0])
     trips = []
     for arcs in _round_trips(rule):
         stops = [int(rule.tails[arcs[0]]), *rule.heads[arcs].tolist()]
         arrivals, starts = _times(rule, arcs, stops) if rule.windows else (None, None)
-        length = None if costs is None else float(costs[arcs].sum())
-        trips.append(
-            Trip(
-                [names[stop] for stop in stops], length, _load(judge, rule, stops), arrivals, starts
-            )
-        )
+        cost = None if costs is None else float(costs[arcs].sum())
+        length, load = _length(evaluator, rule, arcs), _load(judge, rule, stops)
+        shown = [names[stop] for stop in stops]
+        trips.append(Trip(shown, cost if length is None else length, load, arrivals, starts, cost))
     most = np.inf if rule.max_vehicles is None else rule.max_vehicles
     if rule.depot is not None and not rule.min_vehicles <= len(trips) <= most:
         raise Breach(f"it uses {len(trips)} vehicles")
@@ -60,6 +63,17 @@ def _round_trips(rule: RouteRule) -> list[list[int]]:
     if sum(map(len, trips)) != len(used):
         raise Breach("some stops form a loop of their own")
     return trips
+
+
+def _length(evaluator: Evaluator, rule: RouteRule, arcs: list[int]) -> float | None:
+    span, frame = rule.span, Frame(len(arcs), {"#arc": members_at(rule.arcs, np.array(arcs))})
+    if not all(axis.homes for axis in rule.arcs.axes):
+        return None
+    call = nodes.Call(span, nodes.Identifier(span, "distance"), (nodes.Name(span, "#arc"),), ())
+    try:
+        return float(evaluator.numbers(call, frame).sum())
+    except ModelError:
+        return None
 
 
 def _exceeds(value: float, limit: float) -> bool:
@@ -93,12 +107,16 @@ def _times(rule: RouteRule, arcs: list[int], stops: list[int]) -> tuple[list[flo
 
 
 def arc_costs(model: BoundModel, rule: RouteRule) -> Floats | None:
-    """What each arc by itself adds to the objective's mean; None if no arc does."""
+    """What each arc by itself adds to the objective's mean; None if that is not all they add."""
     if model.objective is None:
         return None
     value, space, atoms = model.objective.value, model.evaluator.space, model.evaluator.atoms
+    arcs = forms.as_forms(rule.used).atoms
+    is_arc = np.bincount(arcs, minlength=model.written) > 0
     costs = np.bincount(value.atoms, value.weights, model.written).astype(np.float64)
     for atom in value.atoms[atoms.flags[value.atoms] & COMPOUND != 0].tolist():
+        if atoms.operator(atom) not in STATISTICS and is_arc[atoms.leaves([atom])].any():
+            return None
         terms = atoms.compounds[atom].arguments[0].terms if atoms.operator(atom) == "E" else {}
         for term, weight in terms.items():
             decided = [factor for factor in atoms.factors(term) if atoms.has(factor, DECIDED)]
@@ -106,5 +124,4 @@ def arc_costs(model: BoundModel, rule: RouteRule) -> Floats | None:
             if len(decided) == 1 and drawn:
                 mean = moments.mean(space, monomial(atoms, drawn, None), None)
                 costs[decided[0]] += costs[atom] * weight * mean
-    found = costs[forms.as_forms(rule.used).atoms]
-    return found if found.any() else None
+    return costs[arcs] if costs[arcs].any() else None

@@ -255,7 +255,7 @@ class _Verifier:
             name = self.model.describe_owner(owner)[0]
             try:
                 self.verdict.routes[name] = driving.drive(
-                    self.judge, rule, driving.arc_costs(self.model, before)
+                    self.evaluator, self.judge, rule, driving.arc_costs(self.model, before)
                 )
             except driving.Breach as breach:
                 self.verdict.failed_owners.append(owner)

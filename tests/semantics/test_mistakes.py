@@ -38,6 +38,7 @@ var q >= 0, <= 500
         ("random Y ~ Normal(9 - q, 1)", "needs-data", "Noise"),
         ("param p[p] = 1", "circular", "itself"),
         ("report r = Var(Queue(1, 1e300, 1).time)", "bad-numbers", "units"),
+        ("var y[1..4000, 1..3000]", "too-large", "10,000,000"),
         ("set S = [1, 2]", "wrong-kind", "{a, b}"),
         ("var y[3]", "wrong-kind", "1..3"),
         ("report r = q - D", "random-report", "E(q - D)"),
