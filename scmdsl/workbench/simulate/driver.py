@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -27,11 +26,11 @@ MOST_DRAWS = 10_000_000
 def checked_draws(draws: object) -> int | None:
     if draws is None:
         return None
-    if not isinstance(draws, numbers.Real) or not 2 <= draws <= MOST_DRAWS or draws % 1:
+    if not isinstance(draws, int | float | np.integer) or draws % 1 or not 2 <= draws <= MOST_DRAWS:
         hint = f"give a whole number from 2 to {MOST_DRAWS:,}"
         shown = f"{draws:g}" if isinstance(draws, float) else repr(draws)
         raise error("bad-option", f"the number of draws cannot be {shown}", hint=hint)
-    return int(draws)  # type: ignore[call-overload,no-any-return]
+    return int(draws)
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,11 @@ def setting(
         raise ModelError(problems)
     params, data = (match_overrides(inputs.params, names, False)[0], _data(inputs, names))
     document, notes = world.drawable(world.without_policies(document))
+    for node in document.statements:
+        if isinstance(node, nodes.Policy) and names.closure([node.name.text]) & held_out.keys():
+            message = f"the model plans with `{node.name.text}`, which held-out data would change"
+            hint = "simulate the policy in a model of its own, and give its value here as a `param`"
+            raise error("bad-history", message, node.name.span, hint)
     forecast = history.feeding(document, "Forecast", held_out)
     if both := forecast & history.feeding(document, "Empirical", held_out):
         message = f"`{min(both)}` feeds both a `Forecast` and an `Empirical` quantity"

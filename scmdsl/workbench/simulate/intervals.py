@@ -46,13 +46,13 @@ def _around(middle: float, error: float, freedom: int) -> Estimate:
     return Estimate(middle, middle - half, middle + half)
 
 
-def percentile(ordered: Floats, percent: int) -> Estimate:
+def quantile(ordered: Floats, level: float) -> Estimate:
     """The ⌈pn⌉-th smallest, between two order statistics; that holds for any distribution."""
     count = len(ordered)
-    low = _binomial_quantile(_TAIL, count, percent / 100)
-    high = _binomial_quantile(1 - _TAIL, count, percent / 100) + 1
+    low = _binomial_quantile(_TAIL, count, level)
+    high = _binomial_quantile(1 - _TAIL, count, level) + 1
     return Estimate(
-        float(ordered[-(-percent * count // 100) - 1]),
+        float(ordered[max(math.ceil(round(level * count, 6)), 1) - 1]),
         float(ordered[low - 1]) if low >= 1 else None,
         float(ordered[high - 1]) if high <= count else None,
     )
@@ -85,6 +85,6 @@ def distribution(name: str, values: Floats) -> Cost:
         float(moved.std(ddof=1)) if len(values) > 1 else None,
         float(ordered[0]),
         float(ordered[-1]),
-        {percent: percentile(ordered, percent) for percent in PERCENTS},
+        {percent: quantile(ordered, percent / 100) for percent in PERCENTS},
         values=values,
     )

@@ -21,10 +21,10 @@ from scmdsl.solve.highs import HighsModel
 from scmdsl.solve.outcome import Options
 
 # An optimal basis is tried on the other outcomes while that settles this many for each try.
-_WORTH_A_TRY = 20
+_WORTH_A_TRY = 10
 _FREE_TRIES = 30
 _MOST_DENSE_CELLS = 250_000
-_MOST_TRIED_CELLS = 500_000
+_MOST_TRIED_CELLS = 200_000
 _TOLERANCE = 1e-9
 
 
@@ -102,7 +102,7 @@ class LinearRecourse:
         self.width = 3 * len(decisions) + len(rows) + len(self._matrix.random)
         is_small = 0 < len(rows) * (len(rows) + len(decisions)) <= _MOST_DENSE_CELLS
         only_sides = not len(self._matrix.random) and not len(self._cost.random)
-        self._credit = _FREE_TRIES * _WORTH_A_TRY * (only_sides and is_small and not self.is_slow)
+        self._shares_bases = only_sides and is_small and not self.is_slow
 
     def _bounds(self, sides: Floats, rows: Ints) -> tuple[Floats, Floats]:
         floors = np.where(self._has_floor[rows], sides, -np.inf)
@@ -113,6 +113,7 @@ class LinearRecourse:
         parts = [part.at(outcomes, size) for part in (self._sides, self._cost, self._matrix)]
         found = np.full((size, self._program.size), np.nan)
         pending: Bools = np.logical_and.reduce([np.isfinite(part).all(axis=1) for part in parts])
+        credit = _FREE_TRIES * _WORTH_A_TRY * self._shares_bases
         for case in np.flatnonzero(pending).tolist():
             if not pending[case]:
                 continue
@@ -120,8 +121,8 @@ class LinearRecourse:
             point = self._one(*(part[case] for part in parts))
             if point is not None:
                 found[case] = point
-                if self._credit > 0:
-                    self._share_basis(parts[0], pending, found)
+                if credit > 0:
+                    credit += self._share_basis(parts[0], pending, found) - _WORTH_A_TRY
         return found
 
     def _one(self, sides: Floats, cost: Floats, matrix: Floats) -> Floats | None:
@@ -148,14 +149,16 @@ class LinearRecourse:
             return None
         return np.where(self._program.integer, np.rint(solution.point), solution.point)
 
-    def _share_basis(self, sides: Floats, pending: Bools, found: Floats) -> None:
-        """Where only right sides change, an optimal basis is optimal wherever it is feasible."""
+    def _share_basis(self, sides: Floats, pending: Bools, found: Floats) -> int:
+        """Where only right sides change, an optimal basis is optimal wherever it is feasible.
+
+        Returns how many outcomes that settles.
+        """
         program, basis = self._program, self._model.highs.getBasis()
         count = len(program.rows)
         cases = np.flatnonzero(pending)[: _MOST_TRIED_CELLS // (count + program.size)]
-        self._credit -= _WORTH_A_TRY * (len(cases) > 10 * _WORTH_A_TRY)
         if not basis.valid or not len(cases):
-            return
+            return 0
         basic, tight = _named(basis.col_status, "kBasic"), ~_named(basis.row_status, "kBasic")
         matrix = np.zeros((count, program.size))
         matrix[self._rows, self._columns] = self._matrix.fixed
@@ -165,14 +168,14 @@ class LinearRecourse:
         try:
             inverse = np.linalg.inv(matrix[np.ix_(tight, basic)])
         except np.linalg.LinAlgError:
-            return
+            return 0
         points = np.tile(resting, (len(cases), 1))
         points[:, basic] = (limits - matrix @ resting)[:, tight] @ inverse.T
         floors, ceilings = self._bounds(limits, np.arange(count))
         fits = _between(points, program.lower, program.upper)
         fits &= _between(points @ matrix.T, floors, ceilings)
         found[cases[fits]], pending[cases[fits]] = points[fits], False
-        self._credit += int(fits.sum())
+        return int(fits.sum())
 
 
 def _named(states: Sequence[Any], name: str) -> Bools:

@@ -82,7 +82,8 @@ def _read(path: Path, title: str) -> object:
 
 
 def as_number(value: object) -> float | None:
-    if isinstance(value, int | float | np.integer | np.floating) and abs(value) < 1e300:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, int | float) and abs(value) < 1e300:
         return float(value)
     return None
 

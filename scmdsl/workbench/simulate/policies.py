@@ -146,9 +146,9 @@ def _history(
     """Observations are used up in their order, each by the next period that draws the quantity."""
     block, name_of = policy.block, model.evaluator.atoms.leaf_name
     uses: dict[str, set[int]] = {}
-    for leaf, periods in _draws(model, policy, block.node):
+    for leaf, when in _draws(model, policy, block.node):
         if name_of(leaf) in recorded:
-            uses.setdefault(name_of(leaf), set()).update(periods)
+            uses.setdefault(name_of(leaf), set()).update(when)
     if not uses:
         message = f"the policy `{block.name}` draws nothing that the held-out table records"
         hint = (

@@ -16,6 +16,7 @@ from scmdsl.algebra.functions import Test
 from scmdsl.diagnostics import Diagnostic, ModelError, Span, warning
 from scmdsl.semantics import constraints, indexing
 from scmdsl.semantics.builtins.routing import RouteRule
+from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.logic import PLAN_TOLERANCE
 from scmdsl.semantics.model import BoundConstraint, BoundModel, Relation
@@ -115,11 +116,11 @@ class _Reader:
         for member, rule in enumerate(constraints.route_rules(evaluator, node, frame)):
             name, judge = constraint.domain.label(constraint.name, member), Judge(evaluator.space)
             try:
-                driving.drive(judge, replace(rule, reliability=0.0), None)
+                driving.drive(evaluator, judge, replace(rule, reliability=0.0), None)
             except driving.Breach as breach:
                 self._broken(f"breaks `{name}`: {breach}", node.span)
             if rule.load is not None and self.atoms.flags_of(rule.load) & RANDOM:
-                self.found.claims += _route_claims(judge, name, rule)
+                self.found.claims += _route_claims(evaluator, judge, name, rule)
 
     def check_sure_rows(self) -> None:
         rows = [constraint for constraint in self.model.constraints if not constraint.routes]
@@ -224,11 +225,13 @@ def _shown(atoms: Atoms, subject: Form) -> str:
     return span.text if span else describe(atoms, subject)
 
 
-def _route_claims(judge: Judge, name: str, rule: RouteRule) -> Iterator[Claim]:
+def _route_claims(
+    evaluator: Evaluator, judge: Judge, name: str, rule: RouteRule
+) -> Iterator[Claim]:
     assert rule.load is not None
     bare = replace(rule, load=None, windows=None, min_vehicles=0, max_vehicles=None)
     try:
-        trips = driving.drive(judge, bare, None)
+        trips = driving.drive(evaluator, judge, bare, None)
     except driving.Breach:
         return
     place = {key: at for at, key in enumerate(rule.nodes.texts.keys(rule.nodes.columns[0]))}

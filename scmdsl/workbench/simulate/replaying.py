@@ -123,8 +123,8 @@ class Replay:
             found.costs.append(self._cost(self.cost, tally, found))
         if self.recourse and (self.reading.waiting or found.without_recourse):
             met = intervals.rate(tally.seen - found.without_recourse, tally.seen)
-            measure = "P(some recourse meets the constraints)"
-            found.promises.append(Promise("recourse", measure, ">=", 1.0, met, True, tally.seen))
+            chance = "P(some recourse meets the constraints)"
+            found.promises.append(Promise("recourse", chance, ">=", 1.0, met, True, tally.seen))
         if found.without_recourse:
             message = (
                 f"in {found.without_recourse:,} of {tally.seen:,} outcomes no recourse meets the "

@@ -18,8 +18,10 @@ _WORST_FIRST = ("missed", "unknown", "borderline", "kept")
 def lead(found: Findings) -> str:
     if found.status == "certain":
         return "there is nothing random to simulate"
+    if found.status == "stopped":
+        return "it ended before the replay was done"
     if found.status != "simulated":
-        return "there is nothing to show" if found.plan else "there is no plan to simulate"
+        return "there is no plan to simulate"
     if found.source == "history":
         return f"{found.outcomes:,} held-out outcome{'s' * (found.outcomes > 1)}"
     return f"{found.outcomes:,} fresh draws, seed {found.seed}"

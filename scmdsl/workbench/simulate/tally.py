@@ -80,6 +80,10 @@ class Tally:
     def estimate(self, measure: Form) -> tuple[Estimate, int]:
         """With the number of outcomes that it rests on."""
         statistics = open_statistics(self._atoms, [measure])
+        if statistics == [measure.atom] and self._atoms.operator(statistics[0]) == "Quantile":
+            subject, level = self._atoms.compounds[statistics[0]].arguments
+            if len(ordered := np.sort(self.values(subject))[: self._defined(subject)]):
+                return intervals.quantile(ordered, level.constant), len(ordered)
         for atom in statistics:
             if atom not in self._known:
                 self._known[atom] = self._without_each_group(atom)
@@ -91,7 +95,7 @@ class Tally:
     def _defined(self, form: Form) -> int:
         if form in self._stored:
             return int(np.isfinite(self.values(form)).sum())
-        return round(self._sums[form][1].sum())
+        return int(self._sums[form][1].sum())
 
     def _without_each_group(self, atom: int) -> Floats:
         operator, arguments, *_ = self._atoms.compounds[atom]

@@ -29,6 +29,7 @@ NO_WORKER_SECONDS = 60.0
 _FETCH_SECONDS = 20.0
 _IDLE_SECONDS = 30.0
 _POLL_SECONDS = 0.05
+_LOGS = ("distributed", "distributed.client")
 
 _pools: dict[str, Pool] = {}  # on a worker, by sweep
 
@@ -71,9 +72,9 @@ def _connected(address: str) -> Iterator[Any]:
     except ImportError:
         hint = 'run `pip install "scmdsl[cluster]"`, here and on every worker'
         raise error("missing-extra", "a cluster needs Dask's `distributed`", hint=hint) from None
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)  # each run says what happened to it
+    levels = {log: log.level for log in map(logging.getLogger, _LOGS)}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)  # each run says what happened to it
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -88,7 +89,8 @@ def _connected(address: str) -> Iterator[Any]:
             finally:
                 _briefly(client.close)
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def _briefly(action: Callable[[], Any]) -> Any:

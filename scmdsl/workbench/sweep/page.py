@@ -16,7 +16,7 @@ from scmdsl.workbench.sweep.tables import Results
 
 _MOST_LINES = len(drawing.COLOURS)
 _MOST_CHARTS = 6
-_MOST_LABELS = 12
+_MOST_LABELLED = 3
 
 
 def report(results: Results) -> str:
@@ -72,28 +72,38 @@ def _frontier(results: Results) -> list[Figure]:
     weight = results.weights[0]
     lines, caption = _lines(results, weight)
     with drawing.canvas(height=3.6) as axes:
-        entries = []
+        entries, marked = [], []
         for name, members in lines.items():
             line = sorted((at for at in members if at in points), key=lambda at: points[at].spread)
             spreads, means = [points[at].spread for at in line], [points[at].mean for at in line]
             entries.append((axes.plot(spreads, means, marker="o")[0], drawing.label(name, 40)))
-            labels: dict[tuple[str, str], list[int]] = {}
-            for at in line if len(entries) == 1 else ():
-                place = f"{points[at].spread:.5g}", f"{points[at].mean:.5g}"
-                labels.setdefault(place, []).append(at)
-            for same in list(labels.values())[:: math.ceil(len(labels) / _MOST_LABELS) or 1]:
-                ends = dict.fromkeys(
-                    shown(runs[at].params[weight]) for at in (min(same), max(same))
-                )
-                text, point = f"{weight} = {' to '.join(ends)}", points[same[0]]
-                axes.annotate(text, (point.spread, point.mean), (6, 5), textcoords="offset points")
-        axes.margins(x=0.18, y=0.12)
+            weights = [runs[at].params[weight] for at in line]
+            marked.append(list(zip(spreads, means, weights, strict=True)))
+        axes.margins(x=0.22, y=0.12)
+        for each in marked[:_MOST_LABELLED]:
+            _annotate(axes, weight, each)
         axes.locator_params(axis="x", nbins=6)
         axes.set_xlabel(drawing.label(next(iter(points.values())).measure, 48))
         axes.set_ylabel(drawing.label(f"mean of {results.objective}", 40))
         if len(entries) > 1:
             drawing.legend(axes, entries)
         return [drawing.finished(axes, "Efficient frontier", caption)]
+
+
+def _annotate(axes: drawing.Axes, weight: str, points: list[tuple[float, float, Cell]]) -> None:
+    """Points too close for a label each share one."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    groups: list[tuple[float, float, list[Cell]]] = []
+    for x, y, value in points:
+        last_x, last_y, values = groups[-1] if groups else (-math.inf, 0.0, [])
+        if x - last_x < 0.3 * (right - left) and abs(y - last_y) < 0.06 * (top - bottom):
+            values.append(value)
+        else:
+            groups.append((x, y, [value]))
+    for x, y, values in groups:
+        numbers = sorted(value for value in values if isinstance(value, int | float)) or values
+        ends = " to ".join(dict.fromkeys(map(shown, (numbers[0], numbers[-1]))))
+        axes.annotate(f"{weight} = {ends}", (x, y), (6, 5), textcoords="offset points")
 
 
 def _against(results: Results, name: str, column: Sequence[Cell]) -> Figure:

@@ -39,9 +39,10 @@ def figures(results: Results) -> list[tuple[str, list[Cell]]]:
     runs, found = results.runs, list[tuple[str, list[Cell]]]()
     if results.objective is not None:
         found.append((results.objective, [run.objective for run in runs]))
-    if points := [run.frontier for run in runs if run.frontier]:
-        found.append(("mean", [run.frontier and run.frontier.mean for run in runs]))
-        found.append((points[0].measure, [run.frontier and run.frontier.spread for run in runs]))
+    every = [run.frontier for run in runs]
+    if points := list(filter(None, every)):
+        found.append(("mean", [p.mean if p else None for p in every]))
+        found.append((points[0].measure, [p.spread if p else None for p in every]))
     for name in dict.fromkeys(name for run in runs for name in run.policies):
         found.append((f"{name}.value", [run.policies.get(name, {}).get("value") for run in runs]))
     for name in dict.fromkeys(name for run in runs for name in run.values):

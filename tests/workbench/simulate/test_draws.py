@@ -172,6 +172,11 @@ def test_queue_fields_without_a_joint_law_have_only_a_mean():
     assert near(found.reports[0].achieved, math.exp(-1)) and "no-joint-law" in codes(found)
 
 
+def test_a_quantile_on_the_edge_between_two_values_has_both_in_its_interval():
+    found = model("random Coin ~ Bernoulli(50%)\nreport middle = Quantile(Coin, 50%)").simulate()
+    assert found.reports[0].achieved[1:] == (0, 1)
+
+
 def test_a_model_without_randomness_or_without_a_plan_says_so():
     found = model("var x >= 2\nminimize cost: 3 * x").simulate()
     assert (found.status, found.cost.mean.value, codes(found)) == ("certain", 6, ["nothing-random"])
@@ -214,5 +219,6 @@ def test_the_interval_of_a_rate_leaves_its_share_in_each_tail(trials, data):
 
 
 def test_the_interval_of_a_percentile_is_the_textbook_pair_of_order_statistics():
-    assert intervals.percentile(np.arange(1.0, 101), 50) == (50, 40, 61)
-    assert intervals.percentile(np.arange(1.0, 21), 99)[::2] == (20, None)
+    assert intervals.quantile(np.arange(1.0, 101), 0.5) == (50, 40, 61)
+    assert intervals.quantile(np.arange(1.0, 101), 0.07).value == 7
+    assert intervals.quantile(np.arange(1.0, 21), 0.99)[::2] == (20, None)

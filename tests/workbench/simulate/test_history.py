@@ -132,6 +132,14 @@ def test_a_policy_is_followed_as_planned_through_held_out_periods():
     assert "other-policy" in codes(store.simulate(plan=other, draws=10))
 
 
+def test_a_policy_s_promise_for_every_outcome_can_fail_on_new_ones():
+    store = model(STORE.replace("PROMISE", "c: stock >= D"))
+    (promise,) = store.simulate(against={"Days": {"sold": [3, 4, 0, 0]}}).promises
+    assert (promise.promised, promise.achieved.value, promise.verdict) == (1, 0.75, "missed")
+    planning = model(STORE.replace("PROMISE", "") + "var z >= Stock.value\nminimize c: z")
+    assert refusal(lambda: planning.simulate(against={"Days": {"sold": [1]}})).code == "bad-history"
+
+
 def test_a_long_run_average_does_not_depend_on_the_start():
     found = model("""
         random Up ~ Bernoulli(50%)
