@@ -17,7 +17,7 @@ from scmdsl.run.compiling import Compilation, Stopwatch
 from scmdsl.run.cover import check_cover
 from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.replay import Plan, at_plan
-from scmdsl.solve.emit import PyomoModel, ReadBack
+from scmdsl.solve.emit import PyomoModel, ReadBack, read_through_pyomo
 from scmdsl.solve.outcome import Options, Solution, relative_gap
 from scmdsl.syntax import nodes
 from scmdsl.verify import Verdict, verify
@@ -99,8 +99,10 @@ class _Run:
                 "optimal", "", np.zeros(0), program.offset, program.offset, np.zeros(0)
             )
         with self.watch.stage("pyomo"):
-            if pyomo is not None or not program.routings:
-                read = (pyomo or PyomoModel(program)).read()
+            if pyomo is not None:
+                read = pyomo.read()
+            elif not program.routings:
+                read = read_through_pyomo(program)
         with self.watch.stage("solve"):
             return read, optimising.optimise(read.program, self._leaving_time())
 

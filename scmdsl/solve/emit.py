@@ -18,7 +18,7 @@ from scmdsl.solve.functions import UNARY, Algebra, Functions, finite
 from scmdsl.solve.names import column_blocks, members_of, row_blocks
 from scmdsl.solve.readback import Emitted, ReadBack, read_back
 
-__all__ = ["PyomoModel", "ReadBack", "through_pyomo"]
+__all__ = ["PyomoModel", "ReadBack", "read_through_pyomo", "through_pyomo"]
 
 
 @contextmanager
@@ -75,9 +75,10 @@ class PyomoModel:
         for block in columns:
             self._add_variables(next(names), block, stated)
         self._by_column = np.fromiter(self.variables, dtype=object, count=program.size)
+        relations = self._relations(program)
         for block in rows:
-            relations = [self._row(program, row) for row in range(block.start, block.stop)]
-            self.constraints += self._add_constraints(next(names), block, relations)
+            own = relations[block.start : block.stop]
+            self.constraints += self._add_constraints(next(names), block, own)
         objective = self._add_objective(next(names), program)
         relations = [self._cone(cone) for cone in program.cones]
         cone_constraints = self._add_constraints(next(names), cones, relations) if relations else []
@@ -129,43 +130,42 @@ class PyomoModel:
         import pyomo.core as pyo
 
         used = np.flatnonzero(program.cost)
-        body = self._body(used, program.cost[used], program.objective_functions, program.offset)
+        terms = self._terms(used, program.cost[used])
+        if program.offset or not terms:
+            terms.append(float(program.offset))
+        body = self._with_functions(pyo.expr.LinearExpression(terms), program.objective_functions)
         objective = pyo.Objective(
             expr=body, sense=pyo.maximize if program.maximize else pyo.minimize
         )
         self.model.add_component(name, objective)
         return objective
 
-    def _body(self, columns: Any, values: Floats, functions: Functions, offset: float = 0) -> Any:
-        from pyomo.core.expr import LinearExpression, MonomialTermExpression
+    def _terms(self, columns: Any, values: Floats) -> list[Any]:
+        from pyomo.core.expr import MonomialTermExpression
 
         terms = self._by_column[columns]
         weighted = np.flatnonzero(values != 1)
         if len(weighted):
             pairs = zip(values[weighted].tolist(), terms[weighted].tolist(), strict=True)
             terms[weighted] = np.fromiter(map(MonomialTermExpression, pairs), object, len(weighted))
-        arguments = terms.tolist()
-        if offset or not arguments:
-            arguments.append(float(offset))
-        linear = LinearExpression(arguments)
+        listed: list[Any] = terms.tolist()
+        return listed
+
+    def _with_functions(self, linear: Any, functions: Functions) -> Any:
         return linear + self._algebra.functions(functions) if functions else linear
 
-    def _row(self, program: Program, row: int) -> Any:
-        from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+    def _relations(self, program: Program) -> list[Any]:
+        """Every row. Their terms are made at once, since most rows are short."""
+        from pyomo.core import expr
 
-        rows = program.rows
-        part = slice(rows.starts[row], rows.starts[row + 1])
-        body = self._body(rows.columns[part], rows.values[part], program.row_functions.get(row, ()))
-        lower, upper = float(rows.lower[row]), float(rows.upper[row])
-        if lower == math.inf or upper == -math.inf:
-            lower, upper = 1.0, 0.0
-        if lower == upper:
-            return EqualityExpression((body, upper))
-        if lower == -math.inf:
-            return InequalityExpression((body, upper), False)
-        if upper == math.inf:
-            return InequalityExpression((lower, body), False)
-        return RangedExpression((lower, body, upper), (False, False))
+        rows, relations = program.rows, []
+        terms, starts = self._terms(rows.columns, rows.values), rows.starts.tolist()
+        limits = zip(map(float, rows.lower), map(float, rows.upper), strict=True)
+        for row, (lower, upper) in enumerate(limits):
+            linear = expr.LinearExpression(terms[starts[row] : starts[row + 1]] or [0.0])
+            body = self._with_functions(linear, program.row_functions.get(row, ()))
+            relations.append(_relation(expr, lower, body, upper))
+        return relations
 
     def _cone(self, cone: Cone) -> Any:
         limit = self.variables[cone.limit]
@@ -173,10 +173,27 @@ class PyomoModel:
         return squares - (limit if cone.squared else limit**2) <= 0
 
 
+def _relation(expr: Any, lower: float, body: Any, upper: float) -> Any:
+    if lower == math.inf or upper == -math.inf:
+        lower, upper = 1.0, 0.0
+    if lower == upper:
+        return expr.EqualityExpression((body, upper))
+    if lower == -math.inf:
+        return expr.InequalityExpression((body, upper), False)
+    if upper == math.inf:
+        return expr.InequalityExpression((lower, body), False)
+    return expr.RangedExpression((lower, body, upper), (False, False))
+
+
+def read_through_pyomo(program: Program) -> ReadBack:
+    """One pause covers the model's whole life, so the collector's next sweep frees it."""
+    with collector_paused():
+        return PyomoModel(program).read()
+
+
 def through_pyomo(program: Program) -> Program:
     """The program, emitted as a Pyomo model and read back from it."""
-    with collector_paused():
-        return PyomoModel(program).read().program
+    return read_through_pyomo(program).program
 
 
 def _with_stated_bounds(program: Program) -> Program:
