@@ -60,6 +60,8 @@ def main():
     rivals = None if given.alone else rivals_python(given.rivals.resolve())
     # Installing does this for the rivals, but not for a checkout.
     compileall.compile_dir(Path(scmdsl.__file__).parent, quiet=1)
+    # The command does this for itself; it speeds the rivals up as well.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     missed = []
     for name in given.cases:
