@@ -39,11 +39,15 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
-    """A sheet with a caption. `more` counts rows that were left out of it already."""
+    """A sheet with a caption. `more` counts rows that were left out of it already.
+
+    Unless `is_mixed`, the numbers in a column are of one kind and get the same decimals.
+    """
 
     sheet: Sheet
     caption: str = ""
     more: int = 0
+    is_mixed: bool = False
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,7 @@ def _laid_out(part: Sheet | Table) -> dict[str, Any]:
         if kept < total:
             notes.append(f"The first {kept:,} of {total:,} {kind}; a workbook has them all.")
     textual = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, str)}
-    decimals = [_decimals(column) for column in zip_longest(*rows)]
+    decimals = [None if table.is_mixed else _decimals(column) for column in zip_longest(*rows)]
     return {
         "name": sheet.name,
         "headings": headings,

@@ -33,7 +33,7 @@ def parts(policy: PolicyAnswer) -> list[Part]:
 
 def _reached(policy: PolicyAnswer) -> Table:
     every = policy.table(0)
-    rare = 1e-3 * max(row.chance for row in every) * (len(every) > _SHORT)
+    rare = 5e-3 * max(row.chance for row in every) * (len(every) > _SHORT)
     rows = [[*row.states, *row.actions, row.chance] for row in every if row.chance >= rare]
     sheet = Sheet("By state", [*policy.states, *policy.actions, "long-run share"], rows)
     return Table(sheet, "States that are rarely reached are left out." * (len(rows) < len(every)))

@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from scmdsl.diagnostics import ModelError, error
+from scmdsl.semantics.constraints import is_routing
 from scmdsl.semantics.inputs import Inputs
 from scmdsl.syntax import nodes
 from scmdsl.workbench.output import tabulate
@@ -23,7 +24,16 @@ def check_out(path: str | os.PathLike[str], document: nodes.Document, inputs: In
         if isinstance(node, nodes.Variable | nodes.Policy)
         or (isinstance(node, nodes.Definition) and node.kind == "report")
     ]
-    return target(path, input_files(document, inputs), [tabulate.beside("summary", names), *names])
+    ours = dict.fromkeys(["summary", *(n for node in document.statements for n in _brings(node))])
+    summary, *others = (tabulate.beside(name, names) for name in ours)
+    return target(path, input_files(document, inputs), [summary, *names, *others])
+
+
+def _brings(node: nodes.Statement) -> list[str]:
+    """The sheets of our own that a statement leads to."""
+    if isinstance(node, nodes.Constraint) and is_routing(node):
+        return ["routes", "trips"]
+    return ["scenarios"] * (isinstance(node, nodes.Variable) and node.recourse)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:

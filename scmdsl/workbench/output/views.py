@@ -46,7 +46,9 @@ def listing_parts(views: Sequence[View]) -> list[Part]:
     parts: list[Part] = []
     if scalars:
         few = len(scalars) <= _MOST_FACTS
-        parts.append(Facts(scalars) if few else Sheet("", ["name", "value"], scalars))
+        parts.append(
+            Facts(scalars) if few else Table(Sheet("", ["name", "value"], scalars), is_mixed=True)
+        )
     groups = _alike([view for view in views if view.headings])
     parts += [_matrix(group[0]) or _columns(group) for group in groups[:_MOST_TABLES]]
     if len(groups) > _MOST_TABLES:
@@ -131,7 +133,7 @@ def scenario_tables(scenarios: Sequence[Scenario], extreme: bool = False) -> Ite
         notes += [f"Group {group} of {len(groups):,} independent ones."] * (len(groups) > 1)
         rows = _side_by_side([scenarios[at] for at in chosen])
         headings = ["scenario", *(str(at + 1) for at in chosen)]
-        yield Table(Sheet("", headings, rows), " ".join(notes))
+        yield Table(Sheet("", headings, rows), " ".join(notes), is_mixed=True)
 
 
 def _total(case: Scenario) -> float:

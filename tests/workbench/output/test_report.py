@@ -233,12 +233,12 @@ def test_charts_follow_the_indices(drawn):
         report words[s in S] = s
         report nothing[t in T] = 0
     """)
-    assert list(pictures) == ["line by T", "bars by S", "lines by T and S", "heat by from and to"]
+    assert list(pictures) == ["line by T", "bars by S", "lines by T and S", "heat by S_1 and S_2"]
     assert pictures["line by T"].lines[0].get_ydata()[-1] == 36
     assert [bar.get_width() for bar in pictures["bars by S"].patches] == [1, 2]
     assert legend(pictures["lines by T and S"]) == ["_a", "b"]
     assert list(pictures["lines by T and S"].lines[1].get_ydata()) == [2, 4, 6, 8, 10, 12]
-    assert pictures["heat by from and to"].images[0].get_array().tolist() == [[0, -1], [1, 0]]
+    assert pictures["heat by S_1 and S_2"].images[0].get_array().tolist() == [[0, -1], [1, 0]]
 
 
 def test_a_large_result_stays_small():

@@ -130,7 +130,7 @@ def test_scenarios_and_routes_have_sheets(folder):
     """).save("b.xlsx")
     book = reading.workbook("b.xlsx")
     assert [row[3] for row in book["routes"]] == ["node", 1, 2, 3, 1]
-    assert book["trips"][1] == ["visit", 1, 3, 6, None]
+    assert book["trips"][1][:4] == ["visit", 1, 3, 6]
 
 
 def test_policies_and_worst_cases_have_sheets(folder, monkeypatch):
@@ -156,3 +156,12 @@ def test_policies_and_worst_cases_have_sheets(folder, monkeypatch):
     monkeypatch.setattr(tabulate, "_MOST_POLICY_ROWS", 3)
     result.save("a.xlsx")
     assert reading.workbook("a.xlsx")["Pack where reached"][1:] == [[1, 1, 0, 1], [2, 1, 1, 1]]
+
+
+def test_data_named_like_our_own_sheet_is_refused_before_the_solve(folder, capsys, monkeypatch):
+    Path("routes.csv").write_text("from,to\n1,2\n2,1\n")
+    Path("plan.scm").write_text(
+        'set N = 1..2\narcs A: N -> N from "routes.csv"\nvar x[A] binary\nvisit: tour(x)'
+    )
+    monkeypatch.setattr(solving, "solve_compilation", lambda *_: pytest.fail("it was solved"))
+    assert run(capsys, "--out", ".")[1]["diagnostics"][0]["code"] == "output-is-input"

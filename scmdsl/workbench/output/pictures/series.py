@@ -41,7 +41,7 @@ def _best(scene: Scene, view: View, numbers: Floats) -> Drawing | None:
     if len(keys) == 2 and cells <= min(4 * len(numbers), _MOST_CELLS):
         grid = _grid(view, keys, numbers)
         for axis in (1, 0):
-            if ordered[axis] and len(keys[1 - axis]) <= len(COLOURS):
+            if ordered[axis] and len(keys[1 - axis]) <= len(COLOURS) and keys[0] != keys[1]:
                 return partial(_lines, view, axis, keys, grid if axis else grid.T)
         return partial(_heat_map, view, keys, grid)
     if view.listing.kind == "var" and np.isin(numbers, (0, 1)).all():
