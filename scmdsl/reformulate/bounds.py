@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,10 +23,16 @@ class Implied:
     settle.
     """
 
-    def __init__(self, atoms: Atoms, rows: Sequence[Forms], declared: Intervals) -> None:
+    def __init__(
+        self,
+        atoms: Atoms,
+        rows: Sequence[Forms],
+        declared: Intervals,
+        given: Mapping[int, Interval],
+    ) -> None:
         self._atoms = atoms
-        given = forms.as_forms(forms.stack(rows))
-        self._rows = forms.as_forms(forms.stack([given, self._below_maxima(given)])).tidy()
+        stated = forms.as_forms(forms.stack(rows))
+        self._rows = forms.as_forms(forms.stack([stated, self._below_maxima(stated)])).tidy()
         self._signatures = np.bincount(self._rows.rows, self._rows.atoms, len(self._rows))
         self._lower, self._upper = (
             atoms.lower[: atoms.size].copy(),
@@ -35,6 +41,8 @@ class Implied:
         used = np.unique(self._rows.atoms)
         for atom in used[atoms.flags[used] & COMPOUND != 0].tolist():
             self._lower[atom], self._upper[atom] = declared.of_atom(atom)
+        for atom, ends in given.items():
+            self._lower[atom], self._upper[atom] = ends
         with np.errstate(all="ignore"):
             self._propagate()
 

@@ -21,13 +21,15 @@ _WASTEFUL = 100
 class Ranges:
     """`leaned_on_rows` turns true once a range holds only because of the constraints.
 
-    `copies` maps a scenario's copy of a recourse decision to the original; `by_rule` gives
+    `copies` maps a scenario's copy of a recourse decision to the original, and `drawn` has each
+    random quantity's range over those scenarios. `by_rule` gives
     the range of an atom that a rule understands better than interval arithmetic does.
     """
 
     def __init__(self, atoms: Atoms, rows: Callable[[], Sequence[Forms]]) -> None:
         self._atoms, self._rows = atoms, rows
         self.copies: dict[int, int] = {}
+        self.drawn: dict[int, Interval] = {}
         self.by_rule: Narrow = lambda intervals, atom: ANYTHING
         self.leaned_on_rows = False
         self.declared = Intervals(atoms, lambda intervals, atom: self.by_rule(intervals, atom))
@@ -35,10 +37,15 @@ class Ranges:
 
     @cached_property
     def _implied(self) -> Implied:
-        return Implied(self._atoms, self._rows(), self.declared)
+        return Implied(self._atoms, self._rows(), self.declared, {})
+
+    @cached_property
+    def _implied_for_copies(self) -> Implied:
+        return Implied(self._atoms, self._rows(), self.declared, self.drawn)
 
     def _by_rows(self, intervals: Intervals, atom: int) -> Interval:
-        low, high = self._implied.of_atom(self.copies.get(atom, atom))
+        implied = self._implied_for_copies if atom in self.copies else self._implied
+        low, high = implied.of_atom(self.copies.get(atom, atom))
         least, most = self.by_rule(intervals, atom)
         return max(low, least), min(high, most)
 

@@ -168,6 +168,7 @@ def _add_stage(lowering: Lowering, found: Stages, decisions: list[int], leaves: 
         dict.fromkeys(decisions, Outcomes(values, table.weights, table.sampled))
     )
     drawn = {leaf: forms.constant_of(value) for leaf, value in table.values.items()}
+    lowering.ranges.drawn.update((a, (float(v.min()), float(v.max()))) for a, v in drawn.items())
     found.listed.append(Stage(at, Scenarios(drawn, table.weights, table.sampled), copies))
     lowering.record(
         "extensive form",

@@ -121,7 +121,9 @@ class _Loop:
     def converge(self, part: Program, is_plan: bool, is_bound: bool = False) -> Solution:
         """Cuts until the part's optimum meets the separators. Returns the last solution."""
         record, least, stalls = self.record, math.inf, 0
-        options = replace(record.for_restriction(), gap=min(record.options.gap, 1e-8))
+        # SCIP holds smooth terms only to its tolerance, and would chase a finer gap for ever.
+        gap = record.options.gap / 2 if part.smooth else min(record.options.gap, 1e-8)
+        options = replace(record.for_restriction(), gap=gap)
         previous = None
         while True:
             found = self.solve_real(part, options)
@@ -142,7 +144,7 @@ class _Loop:
             least, previous = min(least, miss), point
             beaten = is_plan and not is_bound and self.is_beaten(found)
             done = miss == 0 or stalls >= MOST_STALLS or stuck or close or beaten
-            if done or options.seconds_left <= 0:
+            if done or (part.smooth and record.proven) or options.seconds_left <= 0:
                 self.valued |= row_violations(self.pool, point) > -TOLERANCE
                 return found
 

@@ -255,3 +255,33 @@ def test_a_cone_at_a_level_that_a_binary_chooses():
     )
     assert stats.norm.cdf(36, 30, 18**0.5) > 0.9
     assert result.objective == pytest.approx(3.5)
+
+
+@pytest.mark.parametrize(("sign", "most"), [("<=", 30), ("<", 29)])
+def test_a_chosen_sum_of_poissons(sign, most):
+    result = optimum(
+        "demand D[j in 1..6] ~ Poisson(2.1 * j)\nvar x[1..6] binary\nvar on binary\n"
+        "maximize p: sum(j^1.1 * x[j] for j in 1..6) - on\n"
+        f"s: P(sum(2 * D[j] * x[j] for j in 1..6) {sign} 10 + 50 * on) >= 90%"
+    )
+    j = np.arange(1, 7)
+    fitting = [x for x in np.ndindex(*[2] * 6) if stats.poisson.cdf(most, 2.1 * j @ x) >= 0.9]
+    assert result.objective == pytest.approx(max(j**1.1 @ x for x in fitting) - 1)
+
+
+@pytest.mark.parametrize("event", ["abs(q - D) <= 35", "-70 <= 2 * (D - q) <= 70"])
+def test_one_normal_between_two_limits(event):
+    result = optimum(f"demand D ~ Normal(100, 20)\nvar q\nminimize c: q\ns: P({event}) >= 90%")
+    law = stats.norm(100, 20)
+    least = optimize.brentq(lambda q: law.cdf(q + 35) - law.cdf(q - 35) - 0.9, 50, 100)
+    assert result["q"] == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize(("sign", "cost"), [(">", 10), (">=", 22)])
+def test_an_empty_closed_site_ties_with_its_capacity(sign, cost):
+    result = optimum(
+        "demand D[j in 1..2] ~ Normal(30 * j, 5)\nvar x[1..2, 1..2] binary\nvar on[1..2] binary\n"
+        "minimize c: 10 * on[1] + 12 * on[2]\nonce[j in 1..2]: sum(x[j, *]) == 1\n"
+        f"s[i in 1..2]: P(sum(D[j] * x[j, i] for j in 1..2) {sign} 200 * on[i]) <= 5%"
+    )
+    assert result.objective == cost

@@ -296,3 +296,17 @@ def test_a_slack_constraint_leaves_the_critical_quantile_precise():
         "demand D ~ Normal(10, 2)\nvar q\nminimize c: q + 4 * max(D - q, 0)\nm: q <= 30"
     )
     assert result["q"] == pytest.approx(stats.norm.ppf(0.75, 10, 2), rel=1e-7)
+
+
+def test_an_order_size_and_a_reorder_point_under_a_fill_rate():
+    result = optimum(
+        "demand D ~ Normal(100, 20)\nvar Q >= 1\nvar r >= 0\n"
+        "minimize c: 50_000 / Q + Q + 2 * r\nfill: E(max(D - r, 0)) <= 1% * Q"
+    )
+
+    def cost(r):
+        size = 100 * normal_excess(100 - r, 20)
+        return 50_000 / size + size + 2 * r
+
+    best = optimize.minimize_scalar(cost, bounds=(100, 140), method="bounded").fun
+    assert result.objective == pytest.approx(best, rel=2e-6)

@@ -116,3 +116,16 @@ def test_a_rare_negative_draw_of_a_demand_leaves_the_model_feasible():
     assert result["q"] == pytest.approx(stats.norm.ppf(0.7, 100, 35), rel=1e-2)
     true = 700 - 350 * stats.norm.pdf(stats.norm.ppf(0.7))
     assert result.objective == pytest.approx(true, rel=4e-3)
+
+
+def test_the_scenarios_bound_a_shortage_that_must_be_rare():
+    result = optimum("""
+        demand D ~ Poisson(10)
+        var q >= 0
+        recourse sold >= 0, <= q
+        recourse short >= 0
+        minimize cost: 3 * q + 4 * short
+        balance: sold + short == D
+        rare: P(short > 0) <= 25%
+    """)
+    assert result["q"] == pytest.approx(stats.poisson.ppf(0.75, 10))

@@ -114,3 +114,16 @@ def test_a_deviation_written_as_a_root_is_a_cone(spread):
 def test_the_spread_of_a_kink_in_a_sure_quantity_is_zero():
     text = "demand D ~ Normal(100, 0)\nvar q >= 0\nminimize c: q + 3 * max(D - q, 0)\nrisk 1"
     assert optimum(text).objective == pytest.approx(100)
+
+
+def test_the_deviation_of_two_integer_newsvendors():
+    result = optimum(
+        "demand D[1..2] ~ Poisson(8)\nvar q[1..2] integer >= 0, <= 15\n"
+        "maximize p: sum(10 * min(D[i], q[i]) - 2 * i * q[i] for i in 1..2)\nrisk 0.5"
+    )
+    q, demands = np.arange(16)[:, None], np.arange(60)
+    sales, chances = 10 * np.minimum(demands, q), stats.poisson.pmf(demands, 8)
+    means = (sales @ chances)[:, None]
+    variances = ((sales - means) ** 2 @ chances)[:, None]
+    values = means + means.T - 2 * q - 4 * q.T - 0.5 * np.sqrt(variances + variances.T)
+    assert result.objective == pytest.approx(values.max())

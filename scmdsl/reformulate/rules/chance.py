@@ -17,6 +17,7 @@ from scmdsl.reformulate import outcomes, recourse
 from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Row, Side
 from scmdsl.reformulate.rules import joint, scenario_chance, tables
+from scmdsl.reformulate.rules.counts import chosen_poissons
 from scmdsl.reformulate.rules.events import Chance, Part, read_chance
 from scmdsl.reformulate.rules.logic import margin
 from scmdsl.reformulate.rules.quantiles import closed_form
@@ -37,7 +38,7 @@ def chance_constraint(lowering: Lowering, row: Row) -> Quantity | None:
     lowering.dual_scales[row.owner] = math.nan
     sure = [part for part in chance.parts if not atoms.flags_of(part.form) & RANDOM]
     random = [
-        part for part in chance.parts if part not in sure and not _always_holds(lowering, part)
+        part for part in chance.parts if part not in sure and not always_holds(lowering, part)
     ]
     rows = [Forms.of([strictly(lowering, part.form, part.strict) for part in sure])]
     if random:
@@ -45,7 +46,7 @@ def chance_constraint(lowering: Lowering, row: Row) -> Quantity | None:
     return forms.stack(rows) if sure or random else np.zeros(1)
 
 
-def _always_holds(lowering: Lowering, part: Part) -> bool:
+def always_holds(lowering: Lowering, part: Part) -> bool:
     most = lowering.ranges.declared.of(part.form)[1]
     return most < 0 or (most == 0 and not part.strict)
 
@@ -68,8 +69,12 @@ def _random_parts(lowering: Lowering, chance: Chance, parts: list[Part], row: Ro
         return scenario_chance.by_scenarios(lowering, chance, table)
     if len(parts) == 1 and (found := single(lowering, chance, parts[0], chance.level)) is not None:
         return Forms.of([found])
+    if len(parts) == 1 and (found := chosen_poissons(lowering, chance, parts[0])) is not None:
+        return Forms.of([found])
     leaves = outcomes.random_leaves(lowering, subjects)
     if len(parts) > 1 and (rows := joint.independent(lowering, chance, parts)) is not None:
+        return rows
+    if len(parts) > 1 and (rows := joint.band(lowering, chance, parts)) is not None:
         return rows
     if (table := outcomes.listed(lowering, leaves)) is not None:
         return scenario_chance.by_scenarios(lowering, chance, table)

@@ -15,7 +15,7 @@ from scmdsl.algebra.forms import Forms, unpack
 from scmdsl.algebra.functions import LOG
 from scmdsl.arrays import Floats
 from scmdsl.probability.derived import law_of
-from scmdsl.probability.laws import Law
+from scmdsl.probability.laws import Law, Normal
 from scmdsl.reformulate import tangents
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules.events import Chance, Part
@@ -69,6 +69,42 @@ def independent(lowering: Lowering, chance: Chance, parts: list[Part]) -> Forms 
         "a discrete quantity by a binary per outcome.",
     )
     return Forms.of([Form.total(costs) + _UNITS * math.log(chance.level), *rows])
+
+
+def band(lowering: Lowering, chance: Chance, parts: list[Part]) -> Forms | None:
+    """low <= Z <= high for one normal Z: the two tails, each convex, share the risk."""
+    atoms, span = lowering.atoms, chance.span
+    random, sure = zip(*(split_random(atoms, part.form) for part in parts), strict=True)
+    ratios = [ratio for part in random if (ratio := part.ratio_to(random[0]))]
+    if len(ratios) < len(parts) or atoms.flags_of(random[0]) & (DECIDED | AMBIGUOUS):
+        return None
+    law = law_of(lowering.space, random[0])
+    if not isinstance(law, Normal) or chance.level < 0.5:
+        return None
+    unit, risk = Normal(0.0, 1.0), 1 - chance.level
+    least = -float(unit.quantile(np.array([risk]))[0])
+
+    def evaluate(points: Floats) -> tuple[Floats, Floats]:
+        return _UNITS * unit.tail(points)[:, 0], -_UNITS * unit.pdf(points)
+
+    # How many deviations are covered above the mean, and below it.
+    covered, risks = [lowering.column("covered", least) for _ in range(2)], []
+    for column in covered:
+        function = tangents.above(lowering, "risk", [column], [Side.EXACT], evaluate, lower=0.0)
+        tangents.cut_lazily(lowering, function)
+        lowering.require(function.tangents(least + np.linspace(0, 3, 7)[:, None]))
+        risks.append(Form.of(function.limit))
+    lowering.record(
+        "two-sided chance constraint",
+        span,
+        lambda: f"the two tails of {lowering.show(random[0])} hold at most {percent(risk)}",
+        "Too high and too low exclude each other, so their chances add. Each is held by tangents.",
+    )
+    rows = [
+        covered[ratio < 0] * (abs(ratio) * law.sd) + ratio * law.mean + rest
+        for ratio, rest in zip(ratios, sure, strict=True)
+    ]
+    return Forms.of([Form.total(risks) - _UNITS * risk, *rows])
 
 
 def of_records(lowering: Lowering, chance: Chance) -> Forms | None:

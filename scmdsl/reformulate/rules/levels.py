@@ -13,7 +13,7 @@ from scmdsl.algebra.forms import Forms
 from scmdsl.ledger import Guarantee, weakest
 from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Row
-from scmdsl.reformulate.rules.chance import strictly
+from scmdsl.reformulate.rules.chance import always_holds, strictly
 from scmdsl.reformulate.rules.events import Chance, read_chance
 from scmdsl.reformulate.rules.quantiles import closed_form
 from scmdsl.reformulate.structure import holds_operator
@@ -29,8 +29,10 @@ def chosen_level(lowering: Lowering, row: Row) -> Forms | None:
     if chance is None or not asked.terms or holds_operator(atoms, chance.event.terms, "late"):
         return None
     values = _values(lowering, asked)
-    if values is None or chance.parts is None or len(chance.parts) != 1:
+    parts = [part for part in chance.parts or [] if not always_holds(lowering, part)]
+    if values is None or len(parts) != 1:
         return None
+    chance = replace(chance, parts=parts)
     rows: list[Form] = []
     guarantee: Guarantee = "exact"
     levels = [round(chance.level + value / chance.weight, 12) for value in values]

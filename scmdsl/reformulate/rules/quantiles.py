@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Literal
 
@@ -48,12 +48,30 @@ class Tail:
 def closed_form(
     lowering: Lowering, measure: Measure, subject: Form, level: float, span: Span | None
 ) -> Tail | None:
-    atoms, space = lowering.atoms, lowering.space
+    atoms = lowering.atoms
     subject = multiplied_out(atoms, subject)
     found = None if atoms.flags_of(subject) & RECOURSE else separate(atoms, subject)
     if found is None or not found[1] or level >= 1:
         return None
     sure, coefficients = found
+    tail = _of_separated(lowering, measure, subject, found, level, span)
+    # A plan that switches every random term off leaves a sure value, which may tie with 0.
+    ends = map(lowering.ranges.declared.of, (sure, *coefficients.values()))
+    if tail is not None and all(low <= 0 <= high for low, high in ends):
+        return replace(tail, has_ties=True)
+    return tail
+
+
+def _of_separated(
+    lowering: Lowering,
+    measure: Measure,
+    subject: Form,
+    separated: tuple[Form, dict[int, Form]],
+    level: float,
+    span: Span | None,
+) -> Tail | None:
+    atoms, space = lowering.atoms, lowering.space
+    sure, coefficients = separated
     scalar = one_scalar(coefficients)
     if atoms.flags_of(subject) & AMBIGUOUS:
         return _by_moments(lowering, subject, list(coefficients), scalar, level, span)

@@ -14,7 +14,8 @@ from scmdsl.diagnostics import error
 from scmdsl.probability import moments
 from scmdsl.reformulate import outcomes
 from scmdsl.reformulate.lowering import Lowering, Side
-from scmdsl.reformulate.rules.joint_tables import joint_table
+from scmdsl.reformulate.rules import smooth
+from scmdsl.reformulate.rules.joint_tables import joint_table, of_record
 from scmdsl.reformulate.structure import (
     exponent_of,
     holds_operator,
@@ -145,26 +146,30 @@ def by_parts(lowering: Lowering, atom: int, side: Side) -> Form:
     parts = independent_parts(lowering, subject)
     if len(parts) > 1:
         return Form.total(lowering.statistics.of("Var", (part,), span) for part in parts)
-    _refuse_dependent_fields(lowering, subject)
-    known = not holds_operator(atoms, [atom], "late") and not atoms.flags_of(subject) & AMBIGUOUS
-    table = (
-        outcomes.listed(lowering, outcomes.random_leaves(lowering, [subject]), 2000)
-        if known
-        else None
+    if (gaps := _gaps(lowering, atom)) is not None:
+        return _sum_of_squares(lowering, atom, gaps, side)
+    if (tabulated := joint_table(lowering, atom, side)) is not None:
+        return tabulated
+    culprit = next(f for a in subject.terms for f in atoms.factors(a) if is_mixed(atoms, f))
+    raise error(
+        "not-convex",
+        f"the spread of {lowering.written(culprit)} is not convex in the decisions",
+        atoms.span(culprit),
+        "use `CVaR(cost, 90%)` for the risk; a spread works with finitely many outcomes, or "
+        "with one bounded integer decision",
     )
-    if table is None:
-        if (tabulated := joint_table(lowering, atom, side)) is not None:
-            return tabulated
-        culprit = next(f for a in subject.terms for f in atoms.factors(a) if is_mixed(atoms, f))
-        raise error(
-            "not-convex",
-            f"the spread of {lowering.written(culprit)} is not convex in the decisions",
-            atoms.span(culprit),
-            "use `CVaR(cost, 90%)` for the risk; a spread works with finitely many outcomes, or "
-            "with one bounded integer decision",
-        )
-    if len(table) == 1:
-        return Form()
+
+
+def _gaps(lowering: Lowering, atom: int) -> list[Form] | None:
+    """Each scenario's weighted gap to the mean, if there are few scenarios."""
+    atoms, span = lowering.atoms, lowering.atoms.span(atom)
+    subject = atoms.compounds[atom].arguments[0]
+    _refuse_dependent_fields(lowering, subject)
+    if holds_operator(atoms, [atom], "late") or atoms.flags_of(subject) & AMBIGUOUS:
+        return None
+    table = outcomes.listed(lowering, outcomes.random_leaves(lowering, [subject]), 2000)
+    if table is None or len(table) == 1:
+        return None if table is None else []
     (values,) = table.evaluate(lowering, [subject])
     mean = lowering.stand_for("mean", table.mean(values), Side.EXACT)
     gaps = forms.subtract(values, forms.repeat(mean, len(table)))
@@ -172,9 +177,7 @@ def by_parts(lowering: Lowering, atom: int, side: Side) -> Form:
     lowering.record(
         "variance", span, lambda: f"squared gaps to the mean in {len(table)} scenarios", why
     )
-    return _sum_of_squares(
-        lowering, atom, forms.unpack(forms.scale(gaps, table.weights**0.5)), side
-    )
+    return forms.unpack(forms.scale(gaps, table.weights**0.5))
 
 
 def _refuse_dependent_fields(lowering: Lowering, subject: Form) -> None:
@@ -209,14 +212,23 @@ def independent_parts(lowering: Lowering, subject: Form) -> list[Form]:
     return [form for _, form in parts]
 
 
-def root_of_variance(lowering: Lowering, atom: int, side: Side) -> Form:
+def root_of_variance(lowering: Lowering, atom: int, side: Side) -> Form | None:
+    """Where less is better, a norm: of independent parts' deviations, or of scenarios' gaps."""
     atoms, span = lowering.atoms, lowering.atoms.span(atom)
-    squared = lowering.statistics.of("Var", atoms.compounds[atom].arguments, span)
-    # Lowered first, or its root would be read as this very deviation.
-    squared = lowering.lower_form(squared, side)
+    arguments = atoms.compounds[atom].arguments
+    parts = independent_parts(lowering, arguments[0])
+    if side is Side.ABOVE and len(parts) > 1:
+        each = (lowering.statistics.of("Std", (part,), span) for part in parts)
+        return lowering.norm([lowering.stand_for("spread", part, side) for part in each])
+    if side is Side.ABOVE and (gaps := _gaps(lowering, atom)) is not None:
+        return lowering.norm(gaps) if gaps else Form()
+    if (tabulated := of_record(lowering, atom, side)) is not None:
+        return tabulated
+    squared = lowering.lower_form(lowering.statistics.of("Var", arguments, span), side)
     if not squared.terms:
         return Form(math.sqrt(max(squared.constant, 0.0)))
-    return operations.call_atom(atoms, SQRT, (squared,), span)
+    (root,) = operations.call_atom(atoms, SQRT, (squared,), span).terms
+    return smooth.function(lowering, root, side)
 
 
 def root_of_squares(lowering: Lowering, atom: int, side: Side) -> Form | None:
