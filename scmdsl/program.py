@@ -183,6 +183,9 @@ class SecondStage:
     radii: Floats
     prices: Ints
     costs: Ints
+    # The column of each `CVaR`'s threshold, and its weight in the cost.
+    thresholds: Ints
+    tail_weights: Floats
     names: Sequence[str]
     span: Span | None = None
 

@@ -55,6 +55,7 @@ def reformulate(
     """With `only`, just those members of constraints; `fresh` samples anew; `quiet` records
     nothing.
     """
+    ambiguity.refuse_conditionals(model)
     batches = {c.name: _batches(c, only) for c in model.constraints}
     ranges = Ranges(
         model.evaluator.atoms, lambda: _at_most_zero([b for bs in batches.values() for b in bs])

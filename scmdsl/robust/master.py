@@ -47,9 +47,9 @@ class Master:
     def cover(self, gap: Uncovered) -> bool:
         """Asks for a recourse there. False if that was asked already, and so is of no use."""
         for old in self.uncovered:
-            if old.recourse is gap.recourse and np.array_equal(old.point, gap.point):
-                if old.is_direction == gap.is_direction:
-                    return False
+            alike = old.recourse is gap.recourse and old.is_direction == gap.is_direction
+            if alike and np.array_equal(old.point, gap.point):
+                return False
         self.uncovered.append(gap)
         self._add_copy(gap.recourse, gap.point, gap.is_direction)
         return True

@@ -16,6 +16,7 @@ class Moved:
 
     `responses[s]` is the best recourse there. `steepest` is an open side of the box that sets the
     price of distance; without `attained`, ever less mass ever farther out along it is worse still.
+    `unproven` is how much more than its cost the plan may cost, where time ran out.
     """
 
     origins: Ints
@@ -24,6 +25,7 @@ class Moved:
     responses: list[Floats]
     steepest: Ray | None = None
     attained: bool = True
+    unproven: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,8 @@ class Responder:
         state = self._run(self._model, shift)
         if state == "infeasible":
             misses, _ = self.misses(shift)
-            if (np.abs(misses) > _SLACK * max(1.0, float(np.abs(shift).max()))).any():
+            sizes = np.maximum(np.abs(shift), max(1.0, 1e-4 * float(np.abs(shift).max())))
+            if (np.abs(misses) > _SLACK * sizes).any():
                 raise Uncovered(self.recourse, point, is_direction)
             state = self._run(self._model, shift - misses)
         if state == "unbounded":

@@ -235,21 +235,20 @@ class _Search:
         """Offers the point at its proven cost. Returns whether the cuts had that right already."""
         stage = self.stage
         count, lifted = self.separate(point, thorough=True)
-        if count and self.options.seconds_left > 0 and self.differs(lifted, point):
-            if self.searching.seconds_left > 0 or self.record.point is not None:
-                return False
+        can_wait = self.searching.seconds_left > 0 or self.record.point is not None
+        if count and can_wait and self.differs(lifted, point):
+            return False
+        unmoved = lifted.copy()
         for climber in self.climbers:
-            prices = self.prices_at(lifted)
-            separation = Separation(climber, prices)
-            known = climber.climb(prices).values
-            for k, column in enumerate(stage.costs[climber.recourse.observations].tolist()):
-                limit = separation.limit(k, max(known[k], lifted[column]), self.options)
-                if limit > max(known[k], lifted[column]):
-                    known = climber.climb(prices).values
-                lifted[column] = limit
-                self.record.report()
-        if np.isfinite(lifted).all():
-            self.record.offer_plan(lifted)
+            separation = Separation(climber, self.prices_at(lifted))
+            columns = stage.costs[climber.recourse.observations]
+            lifted[columns] = separation.limits(lifted[columns], self.options, self.record.report)
+            # At a price above every slope nothing moves, which bounds the cost without a search.
+            unmoved[columns] = np.maximum(point[columns], separation.staying)
+            np.maximum.at(unmoved, stage.prices[stage.balls], separation.steepest)
+        for plan in (unmoved, lifted):
+            if np.isfinite(plan).all():
+                self.record.offer_plan(plan)
         self.separate(point)
         return not self.differs(lifted, point)
 
@@ -271,7 +270,7 @@ class _Search:
         return replace(
             found,
             observed=worst_case.as_observed(self.stage, self.climbers),
-            worst=worst_case.worst(self.stage, self.climbers, origins, corners),
+            worst=worst_case.worst(self.stage, self.climbers, found.point, origins, corners),
         )
 
     def failure(self, found: Solution) -> RobustSolution:

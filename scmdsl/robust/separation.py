@@ -8,6 +8,7 @@ that is worse or has no recourse still shows at some scale, so any limit is vali
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,11 @@ import numpy as np
 from scmdsl.arrays import Floats
 from scmdsl.program import Program, Rows
 from scmdsl.robust.climbing import Climber
-from scmdsl.robust.dual_bounds import dual_bounds, dual_rows
+from scmdsl.robust.dual_bounds import DualBounds, dual_bounds, dual_rows
 from scmdsl.solve.highs import HighsModel
 from scmdsl.solve.outcome import Options
 from scmdsl.solve.points import entry_rows, rows_from
+from scmdsl.solve.record import with_grace, within
 
 _PRECISION = 1e-9
 # The local search has already done the work of a solver's heuristics.
@@ -31,6 +33,10 @@ _SETTINGS = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
 }
+
+
+def _slack(value: float) -> float:
+    return _PRECISION * max(abs(value), 1.0)
 
 
 class Separation:
@@ -50,6 +56,13 @@ class Separation:
         self.members, self.signs = moves % len(prices), np.where(moves < len(prices), 1.0, -1.0)
         self.rooms, self.most, self.least = rooms[:, moves], most[moves], least[moves]
         self.scaled = not np.isfinite(self.most - self.least).all()
+        self.staying = np.array([climber.cost_at(centre) for centre in climber.centres])
+        self.steepest = np.zeros(len(prices))
+        np.maximum.at(self.steepest, self.members, self.most + prices[self.members])
+        self.model = self._model(bounds)
+
+    def _model(self, bounds: DualBounds) -> HighsModel:
+        climber, responder, prices, moves = self.climber, self.responder, self.prices, self.members
         lower, upper = bounds.lower, bounds.upper
         if self.scaled:
             lower, upper = np.where(responder.equal, -np.inf, 0.0), np.full(len(lower), np.inf)
@@ -64,9 +77,10 @@ class Separation:
         upper = np.concatenate((upper, [1.0], most, zeros + 1))
         whole = np.arange(len(lower)) > responder.count + len(moves)
         rows = Rows.join([self._dual_rows(), self._move_rows(least, most)])
-        self.model = HighsModel(Program(lower, upper, whole, np.zeros(len(lower)), rows))
-        self.model.tighten()
-        self.model.configure(_SETTINGS)
+        model = HighsModel(Program(lower, upper, whole, np.zeros(len(lower)), rows))
+        model.tighten()
+        model.configure(_SETTINGS)
+        return model
 
     def _dual_rows(self) -> Rows:
         recourse, scale = self.responder.recourse, self.responder.count
@@ -80,7 +94,7 @@ class Separation:
         )
 
     def _move_rows(self, least: Floats, most: Floats) -> Rows:
-        """gain <= most·made, gain <= sign·slope − λ·scale − least·(1 − made), and one per member."""
+        """gain <= most·made; gain <= sign·slope − λ·scale − least·(1 − made); a move a member."""
         count, scale = len(self.members), self.responder.count
         every, ones = np.arange(count), np.ones(count)
         gains, made = scale + 1 + every, scale + 1 + count + every
@@ -99,41 +113,67 @@ class Separation:
         row, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
         return rows_from(row, columns, values, np.full(len(upper), -np.inf), upper)
 
-    def limit(self, k: int, known: float, options: Options) -> float:
-        """An upper limit on observation k's supremum, which is at least `known`.
+    def limits(self, floors: Floats, options: Options, report: Callable[[], None]) -> Floats:
+        """An upper limit on each observation's supremum, and at least its floor.
 
-        It is the supremum itself unless time runs out. A worse corner goes into the pool.
+        It is the supremum itself unless time runs out. Worse corners go into the climber's pool.
         """
+        climber, count = self.climber, len(floors)
+        limits = self.staying + (self.rooms * np.where(self.rooms > 0, self.most, 0.0)).sum(axis=1)
+        known = np.maximum(floors, climber.climb(self.prices).values)
+        # First each gets a few times its share of the time, so that none goes without.
+        for shares in (3.0, np.inf):
+            for k in range(count):
+                if limits[k] > known[k] + _slack(known[k]) and options.seconds_left > 0:
+                    allowed = within(options, shares * options.seconds_left / (count - k))
+                    found, limit = self._limit(k, known[k], allowed)
+                    if found > known[k]:
+                        known = np.maximum(known, climber.climb(self.prices).values)
+                    limits[k] = min(limits[k], limit)
+                    report()
+        if not self.scaled:
+            self._relax(known, limits, with_grace(options))
+        return np.asarray(np.maximum(limits, known))
+
+    def _relax(self, known: Floats, limits: Floats, options: Options) -> None:
+        self.model.set_integer(np.arange(len(self._gain(0, 0.0))), False)
+        self.model.configure({"objective_bound": np.inf})
+        for k in np.flatnonzero(limits > known + _slack(np.abs(known).max())).tolist():
+            gain = self._gain(k, 0.0)
+            self.model.set_cost(np.arange(len(gain)), -gain)
+            found = self.model.run(options)
+            if found.status == "optimal" and found.objective is not None:
+                limits[k] = min(limits[k], -found.objective)
+
+    def _limit(self, k: int, known: float, options: Options) -> tuple[float, float]:
+        """The value of the worst corner that is found, and an upper limit on them all."""
         climber = self.climber
-        rough = climber.cost_at(climber.centres[k])
-        rough += float(self.rooms[k][self.rooms[k] > 0] @ self.most[self.rooms[k] > 0])
-        while rough > known + (slack := _PRECISION * max(abs(known), 1.0)):
-            excess, point = self._search(k, known, slack, options)
+        while True:
+            excess, point = self._search(k, known, options)
             found = known
             if point is not None:
                 distance = float(np.abs(point - climber.centres[k]) @ self.prices)
                 found = max(known, climber.cost_at(point) - distance)
             if excess is not None:
-                return max(found, min(rough, np.inf if self.scaled else known + excess))
-            if not self.scaled or found <= known + slack:
-                return found
+                return found, np.inf if self.scaled else max(found, known + excess)
+            if not self.scaled or found <= known + _slack(known):
+                return found, found
             known = found
-        return known
 
-    def _search(
-        self, k: int, known: float, slack: float, options: Options
-    ) -> tuple[float | None, Floats | None]:
+    def _gain(self, k: int, known: float) -> Floats:
+        shift = self.responder.base + self.responder.slopes @ self.climber.centres[k]
+        return np.concatenate((shift, [-known], self.rooms[k], np.zeros(len(self.members))))
+
+    def _search(self, k: int, known: float, options: Options) -> tuple[float | None, Floats | None]:
         """What is left unproven, if anything, and the corner that beats `known` by most."""
-        climber, responder, model = self.climber, self.responder, self.model
+        climber, model, gain = self.climber, self.model, self._gain(k, known)
         centre, count = climber.centres[k], len(self.members)
-        shift = responder.base + responder.slopes @ centre
-        gain = np.concatenate((shift, [-known], self.rooms[k], np.zeros(count)))
         model.set_cost(np.arange(len(gain)), -gain)
-        model.configure({"objective_bound": -slack})
+        model.configure({"objective_bound": -_slack(known)})
         found = model.run(replace(options, gap=_PRECISION, progress=None, duals=False))
         point = None
         if found.point is not None:
-            made = found.point[-count:] > 0.5
+            made = found.point[len(gain) - count :] > 0.5
             members, point = self.members[made], centre.copy()
             point[members] = np.where(
                 self.signs[made] > 0, climber.highs[k, members], climber.lows[k, members]

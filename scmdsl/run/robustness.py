@@ -16,7 +16,7 @@ from scmdsl.run import listings
 from scmdsl.run.compiling import Compilation
 from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.replay import Plan, Responses, respond
-from scmdsl.solve.outcome import Solution, relative_gap
+from scmdsl.solve.outcome import Solution
 from scmdsl.verify import Verdict, ball_notes
 
 if TYPE_CHECKING:
@@ -80,12 +80,15 @@ def _notes(model: BoundModel, layout: Layout, worst: Moved) -> list[Diagnostic]:
 
 def keep_proven(verdict: Verdict, solution: Solution, program: Program) -> list[Diagnostic]:
     """The worst distribution that was found may cost less than what is proven of the plan."""
-    found, proven = verdict.objective, solution.objective
-    if found is None or proven is None or relative_gap(proven, found) <= _ROUNDING:
+    from scmdsl.robust import RobustSolution
+
+    assert isinstance(solution, RobustSolution) and solution.worst is not None
+    found, unproven = verdict.objective, solution.worst.unproven
+    if found is None or verdict.worst_responses is None:
         return []
-    if (proven > found) == program.maximize:
+    if unproven <= _ROUNDING * max(abs(found), 1.0):
         return []
-    verdict.objective = proven
+    verdict.objective = proven = found + (-unproven if program.maximize else unproven)
     message = (
         f"the plan's worst case lies between {found:.10g}, which the distribution in the result "
         f"reaches, and {proven:.10g}, which is proven and given as the objective"

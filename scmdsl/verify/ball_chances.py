@@ -47,7 +47,8 @@ def sides_of(terrain: Terrain, event: Form) -> list[Side] | None:
 
 def above(terrain: Terrain, form: Form) -> list[Side] | None:
     """The half-spaces in which the form is above 0."""
-    found, waiting = [], [form]
+    found: list[Side] = []
+    waiting = [form]
     while waiting:
         piece = waiting.pop()
         for atom, weight in piece.terms.items():
@@ -104,11 +105,11 @@ class Union:
             moves[rows, members], needed = step * np.sign(slope), needed - step * np.abs(slope)
         return moves, np.where(reachable, np.abs(moves).sum(axis=1), np.inf)
 
-    def highest(self, shift: float = 0.0) -> tuple[float, Floats, Floats]:
+    def highest(self, shift: float = 0.0, exactly: bool = False) -> tuple[float, Floats, Floats]:
         """With every edge raised by `shift`: the chance, each move, and the mass that makes it."""
         moves, lengths = np.zeros_like(self.centres), np.full(len(self.table), np.inf)
         for at, side in enumerate(self.sides):
-            way, length = self._moves(at, replace(side, edge=side.edge + shift))
+            way, length = self._moves(at, replace(side, edge=shift + side.edge * (not exactly)))
             moves, lengths = (
                 np.where((length < lengths)[:, None], way, moves),
                 np.minimum(length, lengths),
@@ -123,7 +124,8 @@ class Union:
         return float(masses.sum()), moves, masses
 
     def distribution(self, shift: float = 0.0) -> Distribution:
-        _, moves, masses = self.highest(shift)
+        """Without the tolerance that the comparisons are judged with."""
+        _, moves, masses = self.highest(shift, exactly=True)
         places = {leaf: np.tile(column, 2) for leaf, column in self.table.values.items()}
         for leaf, column in zip(self.moving, moves.T, strict=True):
             places[leaf][: len(masses)] += column
@@ -139,7 +141,7 @@ class Union:
             if (width := 4 * width) > 1e15:
                 raise error("undefined", "its quantile has no limit")
         high = low + width
-        while high - low > 1e-13 * max(abs(high), 1.0):
+        while high - low > 2e-15 * max(abs(high), 1.0):
             middle = (low + high) / 2
             if self.highest(middle)[0] > 1 - level + 1e-13:
                 low = middle

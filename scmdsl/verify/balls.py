@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from scmdsl.algebra import conditions
 from scmdsl.algebra.atoms import CONDITIONS
 from scmdsl.algebra.form import Form
+from scmdsl.algebra.intervals import Intervals
 from scmdsl.diagnostics import ModelError, Span, error
 from scmdsl.probability.space import Space
 from scmdsl.semantics.model import Ball
@@ -20,12 +22,19 @@ class BallJudge(Judge):
     def __init__(self, space: Space, balls: Sequence[Ball]) -> None:
         super().__init__(space)
         self.terrain, self.atoms = Terrain(space, balls), space.atoms
+        self._known: dict[Form, Highest] = {}
 
     def highest(self, form: Form, span: Span | None) -> Highest:
+        if not any(map(self.terrain.moving, form.terms)):
+            return super().highest(form, span)
+        terms = Form(0.0, form.terms)
+        if terms not in self._known:
+            self._known[terms] = self._over_balls(terms, span)
+        return replace(self._known[terms], value=self._known[terms].value + form.constant)
+
+    def _over_balls(self, form: Form, span: Span | None) -> Highest:
         atoms, terrain = self.atoms, self.terrain
         held, rest = form.split(terrain.moving)
-        if not held.terms:
-            return super().highest(form, span)
         subjects, tails, value, distribution = [], [], 0.0, None
         for atom, weight in held.terms.items():
             scale, moving = terrain.factors(atom)
@@ -52,23 +61,36 @@ class BallJudge(Judge):
             part, distribution = chance or worst_mean(terrain, subject, tails)
             value += part
         plain = super().highest(rest + self.of("E", (apart,), span), span)
-        return Worst(plain.value + value, plain.doubt, distribution)
+        return Worst(plain.value + float(f"{value:.14g}"), plain.doubt, distribution)
 
-    def _chance(self, subject: Form) -> tuple[float, Distribution] | None:
+    def _chance(self, subject: Form) -> tuple[float, Distribution | None] | None:
         atoms = self.atoms
         (atom, weight), *others = subject.terms.items()
         factors = atoms.factors(atom)
         if others or not all(atoms.operator(factor) in CONDITIONS for factor in factors):
             return None
         event = conditions.junction(atoms, "all", list(map(Form.of, factors)), None)
-        sides = sides_of(
-            self.terrain, event if weight > 0 else conditions.opposite(atoms, event, None)
-        )
-        if sides is None:
+        event = self._possible(event if weight > 0 else conditions.opposite(atoms, event, None))
+        distribution = None
+        if not any(map(self.terrain.moving, event.terms)):
+            chance = self.terrain.mean(event)
+        elif (sides := sides_of(self.terrain, event)) is not None:
+            union = Union(self.terrain, sides)
+            chance, distribution = union.highest()[0], union.distribution()
+        else:
             return None
-        union = Union(self.terrain, sides)
-        chance = union.highest()[0]
-        return weight * (chance if weight > 0 else 1 - chance), union.distribution()
+        return weight * (chance if weight > 0 else 1 - chance), distribution
+
+    def _possible(self, event: Form) -> Form:
+        """Without the alternatives that cannot happen anywhere in the box."""
+        if event.atom is None or self.atoms.operator(event.atom) != "any":
+            return event
+        ranges, kept = Intervals(self.atoms), []
+        for part in self.atoms.compounds[event.atom].arguments:
+            sides = sides_of(self.terrain, part)
+            if sides is None or any(ranges.of(side.form)[1] >= side.edge for side in sides):
+                kept.append(part)
+        return conditions.junction(self.atoms, "any", kept, None)
 
     def _quantile(
         self, subject: Form, level: float, weight: float, span: Span | None
@@ -78,7 +100,9 @@ class BallJudge(Judge):
             raise _beyond(span)
         union = Union(self.terrain, sides)
         found = union.quantile(level if weight > 0 else 1 - level)
-        return abs(weight) * found, union.distribution(found - 1e-12 * max(abs(found), 1.0))
+        return abs(weight) * float(f"{found:.13g}"), union.distribution(
+            found - 1e-12 * max(abs(found), 1.0)
+        )
 
 
 def _beyond(span: Span | None) -> ModelError:

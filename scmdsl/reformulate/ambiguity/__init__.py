@@ -9,9 +9,10 @@ from scmdsl.algebra.atoms import RANDOM
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.reformulate.ambiguity import chance, merging, two_stage
 from scmdsl.reformulate.ambiguity.balls import balls_of
+from scmdsl.reformulate.ambiguity.conditionals import refuse_conditionals
 from scmdsl.reformulate.lowering import Lowering, Row, Rules, Side
 
-__all__ = ["before"]
+__all__ = ["before", "refuse_conditionals"]
 
 
 def before(rules: Rules) -> Rules:

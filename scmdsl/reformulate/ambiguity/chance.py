@@ -13,6 +13,7 @@ import numpy as np
 
 from scmdsl.algebra import forms, operations
 from scmdsl.algebra.atoms import DECIDED, RANDOM, STATISTICS
+from scmdsl.algebra.conditions import comparison, junction
 from scmdsl.algebra.describe import describe_comparison, percent
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
@@ -26,6 +27,8 @@ from scmdsl.reformulate.rules.chance import strictly
 from scmdsl.reformulate.rules.events import Part, read_chance
 from scmdsl.reformulate.structure import one_scalar, separate
 
+# A larger big-M is as valid, and solvers drop a tiny one.
+_SMALLEST_M = 1e-3
 _WHY = (
     "Chen, Kuhn and Wiesemann: moving the observations nearest to failure there, up to the "
     "allowed chance, must cost at least δ. A binary marks each one that fails already."
@@ -82,8 +85,14 @@ def _rows(shapes: Shapes, parts: Sequence[Part], level: float, span: Span | None
     parts = [part for part in parts if declared.of(part.form)[1] >= 0]
     certain = [p for p in parts if level == 1 or not shapes.atoms.flags_of(p.form) & RANDOM]
     rows: list[Quantity] = [Forms.of([strictly(lowering, p.form, p.strict) for p in certain])]
-    if random := [part for part in parts if part not in certain]:
+    random = [part for part in parts if part not in certain]
+    if any(shapes.balls.within(part.form) for part in random):
         rows.append(_Event(shapes, random, 1 - level, span).rows())
+    elif random:
+        atoms = shapes.atoms
+        tests = [comparison(atoms, p.form, "<" if p.strict else "<=", span) for p in random]
+        chance = lowering.statistics.of("E", (junction(atoms, "all", tests, span),), span)
+        rows.append(Forms.of([level - chance]))
     return forms.stack(rows) if parts else np.zeros(1)
 
 
@@ -237,35 +246,42 @@ class _Event:
         return reach, kept, fails, rows
 
     def _joint(self, parts: list[tuple[Form, Exposure]]) -> Quantity:
-        """Fixed slopes. No plan stays below a part's cut-off, which gives every big-M."""
-        lowering, risk, count = self.lowering, self.risk, len(self.table)
-        farthest = self._farthest(risk)
-        heights = [exposure.heights / exposure.slopes[0, 0] for _, exposure in parts]
-        floors = [self._cut_off(each, risk) for each in heights]
-        above = [np.maximum(h - floor, 0.0) for h, floor in zip(heights, floors, strict=True)]
-        most = max(farthest, 1e-3)
+        """Fixed slopes. Each part must hold alone too, and its quantile gives every big-M."""
+        risk, count = self.risk, len(self.table)
+        parts = [(sure / each.slopes[0, 0], each.in_distances()) for sure, each in parts]
+        least = [each.worst_quantile(risk, self.radius) for _, each in parts]
+        above = [np.maximum(e.heights - q, 0.0) for (_, e), q in zip(parts, least, strict=True)]
+        most = max(self._farthest(risk), _SMALLEST_M)
         reach, kept, fails, rows = self._budget(risk, Form(1.0), most, np.sum(above, axis=0))
-        for part, (sure, exposure), floor, excess in zip(
-            self.parts, parts, floors, above, strict=True
-        ):
-            norm = float(exposure.slopes[0, 0])
-            alone = sure + exposure.worst_quantile(risk, self.radius)
-            level, top = -sure / norm, float(exposure.tops.max()) / norm
-            lasting = np.where(exposure.slopes == norm, exposure.rooms, 0.0).sum(axis=1)
-            if lasting.min() < farthest:
-                one_rate = ((exposure.slopes == norm) | (exposure.slopes == 0)).all()
-                if not one_rate or np.ptp(exposure.tops) > 1e-9 * max(abs(top), 1.0):
-                    self._ignore_box()
-                if math.isfinite(top):
-                    # A part that covers its whole box is out of every observation's reach.
-                    (covers,) = lowering.binaries("covers", 1)
-                    top += strictly(lowering, Form(top), part.strict).constant - top
-                    rows.append(Forms.of([covers * (top - floor) + floor - level]))
-                    level += covers * most
-            rows.append(Forms.of([alone, reach + floor - level]))
-            each = [kept, excess + floor, forms.repeat(-level, count), fails.scale(-excess)]
-            rows.append(forms.take(forms.add(each), np.flatnonzero(excess)))
+        for at, (sure, exposure) in enumerate(parts):
+            heights, excess = exposure.heights, above[at]
+            order = np.argsort(-heights)[: np.count_nonzero(excess)]
+            drops = np.diff(np.append(heights[order], least[at]))
+            # The level falls a rung below the highest observation for each one that fails.
+            ladder = forms.sum_runs(fails.take(order).scale(drops), np.array([len(order)]))
+            rows.append(forms.add([ladder, Forms.of([sure + least[at] - drops.sum()])]))
+            level, floor = -sure, self._cut_off(heights, risk)
+            if (top := self._top_in_reach(exposure)) is not None:
+                # A part that covers its whole box is out of every observation's reach.
+                top = strictly(self.lowering, Form(top), self.parts[at].strict).constant
+                (covers,) = self.lowering.binaries("covers", 1)
+                rows.append(Forms.of([covers * (top - least[at]) + least[at] - level]))
+                level += covers * most
+            rows.append(Forms.of([reach + floor - level]))
+            each = [kept, heights, forms.repeat(-level, count), fails.scale(-excess)]
+            rows.append(forms.take(forms.add(each), np.flatnonzero(heights > floor)))
         return forms.stack(rows)
+
+    def _top_in_reach(self, exposure: Exposure) -> float | None:
+        """The most that the box allows, if that can matter. Below it, the box is ignored."""
+        lasting = np.where(exposure.slopes == 1, exposure.rooms, 0.0).sum(axis=1)
+        if lasting.min() >= self._farthest(self.risk):
+            return None
+        top = float(exposure.tops.max())
+        one_rate = np.isin(exposure.slopes, (0, 1)).all()
+        if not one_rate or np.ptp(exposure.tops) > 1e-9 * max(abs(top), 1.0):
+            self._ignore_box()
+        return top if math.isfinite(top) else None
 
     def _with_decided_slopes(self, form: Form, risk: float) -> Quantity:
         """Distances are slacks over the largest slope, so the budget is multiplied by that."""
@@ -288,7 +304,7 @@ class _Event:
         if risk > self.table.weights.min() * (1 + 1e-9):
             purpose = "this chance constraint is modelled with a binary per observation"
             steepest = max(ranges.big_m(slope, self.span, purpose) for slope in signed)
-            most = max(steepest * self._farthest(risk), 1e-3)
+            most = max(steepest * self._farthest(risk), _SMALLEST_M)
             if len(self.moving) == len(self.table.values):
                 excess = self._excesses(lows, highs, risk)
             else:

@@ -85,11 +85,10 @@ def factors_at_their_mean(shapes: Shapes, form: Form, span: Span | None) -> Form
         term = Form.of(atom)
         coefficient, held = shapes.factored(atom)
         core = operations.monomial(atoms, held, atoms.span(atom))
-        free = atoms.flags_of(coefficient) & (RANDOM | RECOURSE) == RANDOM
-        if held and free and not atoms.has(atom, RECOURSE):
-            if lowering.space.independent(coefficient, core):
-                mean = expect(lowering, coefficient, span)
-                term = operations.times(atoms, mean, core, atoms.span(atom))
+        free = atoms.flags_of(coefficient) & RANDOM and not atoms.has(atom, RECOURSE)
+        if held and free and lowering.space.independent(coefficient, core):
+            mean = expect(lowering, coefficient, span)
+            term = operations.times(atoms, mean, core, atoms.span(atom))
         for factor in term.terms if held else ():
             _refuse_moments(shapes, factor)
         parts.append((weight, term))

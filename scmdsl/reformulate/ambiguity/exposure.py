@@ -29,6 +29,11 @@ class Exposure:
         steepest, rooms = (np.take_along_axis(a, order, 1) for a in (np.abs(slopes), rooms))
         return Exposure(heights, weights, steepest, rooms)
 
+    def in_distances(self) -> Exposure:
+        """Scaled so that the first observation's steepest slope is 1."""
+        unit = self.slopes[0, 0]
+        return Exposure(self.heights / unit, self.weights, self.slopes / unit, self.rooms)
+
     @property
     def tops(self) -> Floats:
         """The most that each observation can be raised to."""

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from scmdsl.algebra import operations
-from scmdsl.algebra.atoms import STATISTICS
+from scmdsl.algebra.atoms import STATISTICS, WORST
 from scmdsl.algebra.describe import number
 from scmdsl.algebra.form import Form
+from scmdsl.algebra.forms import Forms
 from scmdsl.diagnostics import ModelError, Span, error
 from scmdsl.reformulate.ambiguity import chance
 from scmdsl.reformulate.ambiguity.balls import balls_of
@@ -119,6 +122,19 @@ def _refuse_nested(lowering: Lowering, atom: int) -> None:
             lowering.atoms.span(inner[0]),
             "name it with `param`, which takes its observed value, or put a `var` in its place",
         )
+
+
+def refuse_equality(lowering: Lowering, rows: Forms) -> None:
+    atoms = lowering.atoms
+    for atom in np.unique(rows.atoms[atoms.flags[rows.atoms] & WORST != 0]).tolist():
+        for statistic in _statistics_in(lowering, atom):
+            raise error(
+                "no-worst-case",
+                f"{lowering.written(statistic)} changes with the distribution, so nothing can "
+                "equal it throughout the ball",
+                atoms.span(statistic),
+                "use `<=` or `>=`, or name it with `param`, which takes its observed value",
+            )
 
 
 def no_worst_case(lowering: Lowering, atom: int) -> ModelError:

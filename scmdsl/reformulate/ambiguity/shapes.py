@@ -103,7 +103,8 @@ class Shapes:
 
     def pieces(self, form: Form) -> list[Form]:
         """Forms whose maximum is this one, with as many `max` opened as can be."""
-        found, waiting = [], [form]
+        found: list[Form] = []
+        waiting = [form]
         while waiting and len(found) + len(waiting) <= _MOST_PIECES:
             piece = waiting.pop()
             for atom, weight in piece.terms.items():

@@ -47,6 +47,7 @@ class _Stage:
     builders: list[Builder]
     prices: dict[str, tuple[int, float]]
     costs: Ints
+    thresholds: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -172,6 +173,7 @@ def take_objective(lowering: Lowering, cost: Forms, span: Span | None) -> Forms:
     stage = _stage(lowering, random_leaves(lowering, [later]))
     for builder in stage.builders:
         builder.minimise(later, Form.total(merged.tails))
+    stage.thresholds = merged.sure.terms
     weights = stage.layout.observed.weights.tolist()
     master = dict(zip(stage.costs.tolist(), weights, strict=True)) | dict(stage.prices.values())
     return Forms.of([rest + merged.sure + expect(lowering, apart, span) + Form(0.0, master)])
@@ -181,6 +183,8 @@ def take_rows(
     otherwise: Callable[[Lowering, Batch], Batch], lowering: Lowering, batch: Batch
 ) -> Batch:
     """The batch without its rows on the recourse, which go to the second stage."""
+    if lowering.model.balls and batch.relation == "==":
+        merging.refuse_equality(lowering, batch.forms)
     if not _leaves(lowering):
         return otherwise(lowering, batch)
     waits = lowering.atoms.rows_with(batch.forms, RECOURSE)
@@ -218,6 +222,8 @@ def second_stage(lowering: Lowering, column_of: Ints) -> SecondStage:
         radii=np.array([radius for _, radius in stage.prices.values()]),
         prices=column_of[[column for column, _ in stage.prices.values()]],
         costs=column_of[stage.costs],
+        thresholds=column_of[list(stage.thresholds)],
+        tail_weights=np.array(list(stage.thresholds.values())),
         names=[atoms.leaf_name(leaf) for leaf in moving],
         span=balls.of[moving[0]].span,
     )
