@@ -170,6 +170,11 @@ class HighsModel:
         kinds = ("mip", "primal", "dual")
         self.configure({f"{kind}_feasibility_tolerance": 1e-9 for kind in kinds})
 
+    def skip_heuristics(self) -> None:
+        """For a search that starts from a good plan, where they take most of the time."""
+        kinds = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+        self.configure({f"mip_heuristic_run_{kind}": False for kind in kinds})
+
     @property
     def plans(self) -> list[Floats]:
         """The last few improving plans of the last integer search, the best last."""

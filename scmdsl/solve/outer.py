@@ -27,6 +27,8 @@ from scmdsl.solve.record import Record, with_grace
 NAME = "highs+clarabel"
 ROOT_ROUNDS = 8
 MOST_REPEATS = 30
+# Within this gap, what is left to do is mostly proof.
+NARROW_GAP = 0.03
 
 
 def approximate_outside(record: Record, most_rounds: float = math.inf) -> Status | None:
@@ -133,6 +135,8 @@ class _Search:
             rounds += 1
             if record.point is not None:
                 self.master.set_start(self.cuts.lifted(record.point))
+            if record.gap <= NARROW_GAP:
+                self.master.skip_heuristics()
             # While the master is crude, proving its optimum would be wasted.
             gap = record.options.gap / 2
             gap = gap if exact else max(gap, min(record.gap / 10, 1e-2))
