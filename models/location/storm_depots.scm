@@ -13,7 +13,7 @@ nodes Towns {
   Mid   50  0
   East  95  5
 }
-table Storms key name {
+table Storms {
   name     chance  West  Mid  East
   none     50%     0     0    0
   western  20%     180   60   0
@@ -22,8 +22,7 @@ table Storms key name {
 }
 param caution = 0.5    # 0 looks at the mean cost, and 1 at the worst tenth of seasons
 
-random Track ~ Discrete([1, 2, 3, 4], Storms.chance)
-let need[j in Towns] = sum(Storms[s, j] * (Track == position(s, Storms)) for s in Storms)
+random Track ~ Discrete(Storms, Storms.chance)    # the number of a row
 
 var open[Depots] binary
 var store[Depots] >= 0
@@ -37,6 +36,6 @@ minimize blend: (1 - caution) * E(cost) + caution * CVaR(cost, 90%)
 
 fits[i in Depots]: store[i] <= i.room * open[i]
 held[i in Depots]: sum(send[i, *]) <= store[i]
-serve[j in Towns]: sum(send[*, j]) + airlift[j] >= need[j]
+serve[j in Towns]: sum(send[*, j]) + airlift[j] >= Storms[Track, j]
 
 report mean_cost = E(cost)

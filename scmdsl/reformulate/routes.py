@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
 
 from scmdsl.algebra import forms
-from scmdsl.algebra.atoms import AMBIGUOUS
+from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM
 from scmdsl.algebra.describe import percent
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms
+from scmdsl.algebra.substitution import substitute
 from scmdsl.arrays import Floats, Ints
 from scmdsl.diagnostics import error
 from scmdsl.probability import moments
+from scmdsl.probability.derived import law_of
 from scmdsl.probability.statistics import statistic
 from scmdsl.program import Loads, Routing, Windows
 from scmdsl.reformulate.lowering import Lowering
 from scmdsl.semantics.builtins.routing import RouteRule
+
+_DRAWS = 16_384
 
 
 def routing(lowering: Lowering, rule: RouteRule, owner: int) -> Routing:
@@ -89,6 +94,9 @@ def _loads(lowering: Lowering, rule: RouteRule) -> Loads | None:
             "safe" if loose else "exact",
         )
         return _by_moments(mean, _covariance(lowering, loads, rule), z, rule.capacity)
+    is_discrete = all(space.law(leaf).discrete for leaf in leaves)
+    if level < 1 and not is_discrete and law_of(space, Form.total(loads)) is None:
+        return Loads(mean, rule.capacity, _sampled(lowering, rule, loads, level), False)
 
     @lru_cache(maxsize=200_000)
     def quantile(stops: tuple[int, ...]) -> float:
@@ -106,6 +114,31 @@ def _loads(lowering: Lowering, rule: RouteRule) -> Loads | None:
         "A load fits with that chance exactly when its quantile does.",
     )
     return Loads(mean, rule.capacity, lambda stops: quantile(tuple(sorted(stops.tolist()))), False)
+
+
+def _sampled(
+    lowering: Lowering, rule: RouteRule, loads: list[Form], level: float
+) -> Callable[[Ints], float]:
+    """A search asks about too many sets of stops to integrate each one's total."""
+    atoms = lowering.atoms
+    leaves = atoms.leaves(atom for load in loads for atom in load.terms)
+    table = lowering.space.sample(leaves, _DRAWS, stream=100)
+    draws = np.array(
+        [forms.constant_of(v) for v in substitute(atoms, loads, table.values, _DRAWS, RANDOM)]
+    )
+    raised = level + 2 * math.sqrt(level * (1 - level) / _DRAWS)
+    rank = min(math.ceil(raised * _DRAWS), _DRAWS) - 1
+    lowering.record(
+        "random loads",
+        rule.span,
+        lambda: (
+            f"the {percent(level)} quantile of each route's total load, over {_DRAWS} "
+            f"draws, <= {rule.capacity:g}"
+        ),
+        "Sums of these loads have no closed form. The level is raised by two standard errors.",
+        "sampled",
+    )
+    return lambda stops: float(np.partition(draws[stops].sum(axis=0), rank)[rank])
 
 
 def _covariance(lowering: Lowering, loads: list[Form], rule: RouteRule) -> Floats:

@@ -1,4 +1,4 @@
-"""Subscripts, slices and fields."""
+"""Subscripts and slices."""
 
 from __future__ import annotations
 
@@ -10,23 +10,20 @@ from scmdsl.algebra import forms, operations
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.algebra.functions import Function
 from scmdsl.arrays import Floats, Ints
-from scmdsl.diagnostics import ModelError, error, nearest, suggestion
+from scmdsl.diagnostics import ModelError, suggestion
 from scmdsl.semantics import values
 from scmdsl.semantics.convert import Site, quote, refuse_beyond_limit
-from scmdsl.semantics.domain import Domain
+from scmdsl.semantics.domain import Domain, product
 from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.keys import is_text, number_codes
-from scmdsl.semantics.tables import BoundTable, no_column
+from scmdsl.semantics.tables import BoundTable
 from scmdsl.semantics.values import (
     Cells,
     Family,
     Grid,
-    Keys,
     Mixed,
     Objects,
-    Record,
     Sets,
-    Tuples,
     Value,
 )
 from scmdsl.syntax import nodes
@@ -56,6 +53,8 @@ def _subscript(site: Site, node: nodes.Subscript, base: Value) -> Value:
     items = [None if isinstance(i, nodes.Star) else evaluator.value(i, frame) for i in node.items]
     items = [forms.simplest(item) if isinstance(item, Forms) else item for item in items]
     if any(isinstance(item, Forms) for item in items):
+        if isinstance(table, BoundTable):
+            base = _matrix(site, node, table, items[-1])
         return _by_decision(site, node, base, items)
     probes: list[Ints | None] = []
     for part, item in zip(node.items, items, strict=True):
@@ -178,22 +177,31 @@ def _grid_cell(site: Site, grid: Grid, codes: list[Ints]) -> Value:
     return grid.fetch(found)
 
 
-def _cell(site: Site, table: BoundTable, probes: list[Ints | None]) -> Value:
-    """`T[row, c]`: the last subscript names the column."""
-    *rows, names = probes
-    if len(rows) != table.domain.arity or names is None:
-        raise site.fail(
-            "wrong-subscripts",
-            f"`{table.name}` is a table, so it needs a row and a column",
-            f"write `{table.name}.{table.field_names[-1]}[i]`, or `{table.name}[i, j]` where the "
-            "member `j` names a column",
-        )
+def _needs_row_and_column(site: Site, table: BoundTable) -> ModelError:
+    return site.fail(
+        "wrong-subscripts",
+        f"`{table.name}` is a table, so it needs a row and a column",
+        f"write `{table.name}.{table.field_names[-1]}[i]`, or `{table.name}[i, j]` where the "
+        "member `j` names a column",
+    )
+
+
+def _named_columns(site: Site, table: BoundTable, names: Ints) -> Ints:
     columns = np.empty(len(names), dtype=np.int64)
     for code, places in values.groups(names):
         name = str(site.evaluator.texts.key(code))
         if (position := table.position(name)) is None:
             raise table.no_column(name, site.node.span)
         columns[places] = position
+    return columns
+
+
+def _cell(site: Site, table: BoundTable, probes: list[Ints | None]) -> Value:
+    """`T[row, c]`: the last subscript names the column."""
+    *rows, names = probes
+    if len(rows) != table.domain.arity or names is None:
+        raise _needs_row_and_column(site, table)
+    columns = _named_columns(site, table, names)
     codes = [probe for probe in rows if probe is not None]
     if len(codes) == len(rows):
         return Cells(table, columns, positions(site, table.name, table.domain, codes))
@@ -202,6 +210,18 @@ def _cell(site: Site, table: BoundTable, probes: list[Ints | None]) -> Value:
         for c, at in values.groups(columns)
     ]
     return values.merge(pieces, site.frame.size)
+
+
+def _matrix(site: Site, node: nodes.Subscript, table: BoundTable, names: Value | None) -> Family:
+    """A table's cells by row and column, for the columns that the last subscript names."""
+    if names is None or len(node.items) < 2:
+        raise _needs_row_and_column(site, table)
+    keys = Site(site.evaluator, node.items[-1], site.frame).keys(names, "a column's name")
+    named = Domain(site.evaluator.texts, (np.unique(keys[0].codes),))
+    columns = _named_columns(site, table, named.columns[0])
+    domain = product(site.evaluator.texts, (table.domain, named))
+    rows, places = np.divmod(np.arange(len(domain)), len(named))
+    return Family.of(table.name, domain, Cells(table, columns[places], rows))
 
 
 def _by_decision(
@@ -252,82 +272,3 @@ def _by_decision(
         family.name, look_up, "a subscript within its set", range=reach, complain=complain
     )
     return operations.call(evaluator.atoms, function, arguments, node.span)
-
-
-def evaluate_field(evaluator: Evaluator, node: nodes.Field, frame: Frame) -> Value:
-    return _field(Site(evaluator, node, frame), node, evaluator.value(node.base, frame))
-
-
-def _field(site: Site, node: nodes.Field, base: Value) -> Value:
-    size = site.frame.size
-    if isinstance(base, Mixed):
-        return values.merge([(r, _field(site.within(r), node, p)) for r, p in base.pieces()], size)
-    if isinstance(base, Objects):
-        pieces = [
-            (rows, values.broadcast(_object_field(site, node, base.items[item]), len(rows)))
-            for item, rows in values.groups(base.which)
-        ]
-        return values.merge(pieces, size)
-    if isinstance(base, Sets):
-        return _set_column(site, node, base)
-    if isinstance(base, Family | Grid):
-        hint = f"pick a member first, as in `{node.base.span.text}[i].{node.name.text}`"
-        raise site.fail("wrong-kind", f"{quote(node.base.span)} is indexed", hint)
-    keys = Site(site.evaluator, node.base, site.frame).keys(base, "a member of a table")
-    homes = base.homes if isinstance(base, Tuples) else keys[0].axis.homes
-    table, column = _column(site, node, homes, keys)
-    return table.cells(column, positions(site, table.name, table.domain, [k.codes for k in keys]))
-
-
-def _column(
-    site: Site, node: nodes.Field, homes: tuple[BoundTable, ...], keys: list[Keys]
-) -> tuple[BoundTable, int]:
-    name, base = node.name.text, node.base.span.text
-    for table in homes:
-        if (column := table.position(name)) is not None:
-            return table, column
-    others = [
-        table.name
-        for table in site.evaluator.tables
-        if table.domain.arity == len(keys) and table.position(name) is not None
-    ]
-    if homes and (not others or nearest(name, homes[0].field_names)):
-        raise no_column(homes[0].name, homes[0].field_names, name, node.name.span)
-    what = f"a row of `{homes[0].name}`, which has no column `{name}`" if homes else None
-    raise error(
-        "unknown-column",
-        f"`{base}` is {what or 'not a row of a table, so it has no columns'}",
-        node.span,
-        f"name the table, as in `{others[0] if others else 'Table'}.{name}[{base}]`",
-    )
-
-
-def _set_column(site: Site, node: nodes.Field, sets: Sets) -> Family:
-    """`Open.cost`, for a set that lists a table's rows."""
-    domain = sets.members
-    homes = domain.homes if domain.arity > 1 else domain.axes[0].homes
-    table, column = _column(site, node, homes, [Keys(codes) for codes in domain.columns])
-    rows = positions(
-        Site(site.evaluator, node, Frame(len(domain))),
-        table.name,
-        table.domain,
-        list(domain.columns),
-    )
-    return Family(node.span.text, sets, lambda at: table.cells(column, rows[at]))
-
-
-def _object_field(site: Site, node: nodes.Field, item: object) -> Value:
-    name = node.name.text
-    if isinstance(item, BoundTable):
-        if (column := item.position(name)) is not None:
-            return item.family(column)
-        if name not in item.table.scalars:
-            raise item.no_column(name, node.name.span)
-        number = np.array([float(item.table.scalars[name])])
-        return Keys(number_codes(number), item.domain.axes[0]) if name == "depot" else number
-    if not isinstance(item, Record):
-        raise Site(site.evaluator, node.base, site.frame).mismatch(Objects.of([item]), "a record")
-    if name not in item.fields:
-        hint = suggestion(name, item.fields, "fields")
-        raise error("unknown-field", f"this {item.kind} has no `{name}`", node.name.span, hint)
-    return item.field(name, node.span)

@@ -11,7 +11,7 @@ from scmdsl.algebra import forms, operations
 from scmdsl.algebra.describe import number
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.algebra.functions import MOD, POWER
-from scmdsl.semantics.convert import Site
+from scmdsl.semantics.convert import Site, is_set
 from scmdsl.semantics.frame import Frame
 from scmdsl.syntax import nodes
 
@@ -23,7 +23,18 @@ _NEEDS = {"*": _FINITE, "/": "a divisor other than 0", "mod": MOD.needs, "^": PO
 
 
 def evaluate_sum(evaluator: Evaluator, node: nodes.Sum, frame: Frame) -> Quantity:
-    terms = [evaluator.quantity(term, frame) for term in node.terms]
+    given = [evaluator.value(term, frame) for term in node.terms]
+    if all(map(is_set, given)):
+        hint = (
+            "pick from a set that holds all the members, as in "
+            "`{i for i in All if i in A or i in B}` or `{i for i in A if i not in B}`"
+        )
+        raise Site(evaluator, node, frame).fail(
+            "wrong-kind", "sets cannot be added or subtracted", hint
+        )
+    terms = [
+        Site(evaluator, term, frame).quantity(v) for term, v in zip(node.terms, given, strict=True)
+    ]
     signed = [
         t if sign > 0 else forms.scale(t, -1.0) for t, sign in zip(terms, node.signs, strict=True)
     ]

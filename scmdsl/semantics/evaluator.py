@@ -16,7 +16,7 @@ from scmdsl.clock import Clock
 from scmdsl.diagnostics import ModelError, Span, error, overflow
 from scmdsl.ledger import Ledger
 from scmdsl.probability.space import Space
-from scmdsl.semantics import access, arithmetic, logic, ranges, values
+from scmdsl.semantics import access, arithmetic, fields, logic, ranges, values
 from scmdsl.semantics.builtins import evaluate_call
 from scmdsl.semantics.convert import Site
 from scmdsl.semantics.domain import Domain
@@ -182,7 +182,7 @@ _EVALUATE: dict[type, Callable[[Evaluator, Any, Frame], Value]] = {
     nodes.If: logic.evaluate_if,
     nodes.Call: evaluate_call,
     nodes.Subscript: access.evaluate_subscript,
-    nodes.Field: access.evaluate_field,
+    nodes.Field: fields.evaluate_field,
     nodes.Star: _misplaced,
     nodes.Generator: _misplaced,
     nodes.Given: _misplaced,

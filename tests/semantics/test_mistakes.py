@@ -39,6 +39,8 @@ var q >= 0, <= 500
         ("param p[p] = 1", "circular", "itself"),
         ("report r = Var(Queue(1, 1e300, 1).time)", "bad-numbers", "units"),
         ("var y[1..4000, 1..3000]", "too-large", "10,000,000"),
+        ("set S = T + {9}", "wrong-kind", "or i in"),
+        ('random Y ~ Discrete({"wet", "dry"}, 0.5)', "not-a-number", "scenarios"),
         ("set S = [1, 2]", "wrong-kind", "{a, b}"),
         ("var y[3]", "wrong-kind", "1..3"),
         ("report r = q - D", "random-report", "E(q - D)"),

@@ -25,6 +25,12 @@ from scmdsl.reformulate.structure import (
 )
 
 
+def _tail_instead(lowering: Lowering) -> str:
+    objective = lowering.model.objective
+    maximises = objective is not None and objective.node.maximize
+    return "`-CVaR(-profit, 90%)`" if maximises else "`CVaR(cost, 90%)`"
+
+
 def refuse_recourse(lowering: Lowering, atom: int, side: Side) -> None:
     atoms = lowering.atoms
     if any(atoms.flags_of(subject) & RECOURSE for subject in atoms.compounds[atom].arguments):
@@ -33,7 +39,7 @@ def refuse_recourse(lowering: Lowering, atom: int, side: Side) -> None:
             "the spread of a cost that includes recourse cannot be optimised: it would reward "
             "wasting money in good outcomes",
             atoms.span(atom),
-            "use `CVaR(cost, 90%)`, which looks only at the bad outcomes",
+            f"use {_tail_instead(lowering)}, which looks only at the bad outcomes",
         )
 
 
@@ -155,8 +161,8 @@ def by_parts(lowering: Lowering, atom: int, side: Side) -> Form:
         "not-convex",
         f"the spread of {lowering.written(culprit)} is not convex in the decisions",
         atoms.span(culprit),
-        "use `CVaR(cost, 90%)` for the risk; a spread works with finitely many outcomes, or "
-        "with one bounded integer decision",
+        f"use {_tail_instead(lowering)} for the risk; a spread works with finitely many outcomes, "
+        "or with one bounded integer decision",
     )
 
 

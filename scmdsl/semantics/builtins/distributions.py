@@ -11,6 +11,7 @@ from scmdsl.probability.laws import Law
 from scmdsl.semantics.builtins.declaration import builtin
 from scmdsl.semantics.builtins.invocation import Invocation
 from scmdsl.semantics.convert import is_set, members_at
+from scmdsl.semantics.keys import is_text
 from scmdsl.semantics.values import Family, Grid, Lists, Objects, Value
 
 TOPIC = "Distributions"
@@ -180,6 +181,14 @@ def _joined(call: Invocation) -> tuple[Floats, Floats]:
         sets = site.sets(given)
         members = sets.members if sets.shared else sets.members.take(sets.positions())
         entries: Value = members_at(members)
+        if any(is_text(column).any() for column in members.columns):
+            hint = (
+                "for named scenarios, declare the `table` without a `key`, so that its rows are "
+                "numbered; then `Storms.loss[X]` or `Storms[X, j]` reads the row that is drawn"
+            )
+            raise site.fail(
+                "not-a-number", "a random quantity's values are numbers, not texts", hint
+            )
     elif isinstance(given, Family | Grid):
         members, entries = call.family("values")
     else:

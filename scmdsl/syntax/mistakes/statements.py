@@ -171,6 +171,9 @@ def bad_name(site: Site) -> ModelError | None:
         return site.blame("bad-name", "a name cannot start with a digit", "start it with a letter")
     if site.at != name + 1 or not site[name].is_name or site.keyword not in _AFTER_NAME:
         return None
+    if site.keyword == "ambiguity" and token.text == ".":
+        hint = "name a quantity that is declared as `Empirical`, as in `ambiguity D within …`"
+        return site.blame("bad-name", "`ambiguity` takes a declared history, not a field", hint)
     stop = site.find(_AFTER_NAME[site.keyword], "[", start=name)
     words = site.tokens[name:stop] if stop else []
     if len(words) < 2 or not all(w.is_name or w.type == "NUMBER" or w.text in "-." for w in words):
