@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 import os
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -16,6 +13,7 @@ from scmdsl.diagnostics import Diagnostic, error
 from scmdsl.result import Result
 from scmdsl.run.compiling import Compilation, Stopwatch, compile_document
 from scmdsl.run.interrupts import catching_interrupts
+from scmdsl.run.options import Progress, checked_options, checked_seed
 from scmdsl.semantics.binder import check_names
 from scmdsl.semantics.inputs import Inputs
 from scmdsl.syntax import nodes, read_model_text
@@ -27,16 +25,13 @@ if TYPE_CHECKING:
     from scmdsl.workbench.simulate.simulation import Simulation
     from scmdsl.workbench.sweep.sweeping import Sweep
 
-Progress: TypeAlias = Callable[[float | None, float | None], None]
 Overrides: TypeAlias = Mapping[str, object] | None
 
 
 def load(
     path: str | os.PathLike[str], *, params: Overrides = None, data: Overrides = None
 ) -> Model:
-    """Reads a `.scm` file. `params` replaces scalar parameters, and `data` the sources of
-    tables.
-    """
+    """Reads a `.scm` file. `params` replaces scalar params, and `data` the sources of tables."""
     file = Path(path)
     return parse(
         read_model_text(file), params=params, data=data, folder=file.parent, name=str(file)
@@ -107,13 +102,13 @@ class Model:
         """
         from scmdsl.workbench.export import check_path, export
 
-        options = _options(solver, time_limit, gap, seed, None)
+        options = checked_options(solver, time_limit, gap, seed)
         check_path(Path(path), ())
         return export(self._compile(seed, Clock()), Path(path), options)
 
     def compile(self, *, seed: int = 0) -> Compiled:
         """The deterministic program, to look at or edit in Pyomo before solving."""
-        return Compiled(self._compile(_seed(seed), Clock()))
+        return Compiled(self._compile(checked_seed(seed), Clock()))
 
     def solve(
         self,
@@ -125,9 +120,7 @@ class Model:
         progress: Progress | None = None,
     ) -> Result:
         """`progress` is told the best objective and bound so far. Ctrl-C returns the best plan."""
-        return self._solve(
-            None, solver=solver, time_limit=time_limit, gap=gap, seed=seed, progress=progress
-        )
+        return solve_inspected(self, checked_options(solver, time_limit, gap, seed, progress))
 
     def sweep(
         self,
@@ -149,8 +142,9 @@ class Model:
 
         settings: dict[str, Any] = {"solver": solver, "time_limit": time_limit}
         settings |= {"gap": gap, "seed": seed}
-        _options(**settings, progress=None)
-        return sweep(self, _named("vary", vary).items(), settings, jobs, scheduler, progress)
+        checked_options(**settings)
+        varied = _named("vary", vary).items()
+        return sweep(self._document, self._inputs, varied, settings, jobs, scheduler, progress)
 
     def simulate(
         self,
@@ -171,27 +165,9 @@ class Model:
         """
         from scmdsl.workbench.simulate.simulation import simulate
 
-        options = _options(solver, time_limit, gap, seed, None)
+        options = checked_options(solver, time_limit, gap, seed)
         tables = {} if against is None else _named("against", against)
         return simulate(self, draws, tables, plan, options, progress)
-
-    def _solve(self, inspect: Callable[[Inputs], object] | None, **settings: Any) -> Result:
-        """`inspect` sees every file that was read, and may refuse to go on to the solve."""
-        from scmdsl.run.solving import Solved, solve_compilation, stopped_note
-
-        options = _options(**settings)
-        with catching_interrupts(options.interrupted):
-            try:
-                compilation = self._compile(
-                    options.seed, Clock(options.deadline, options.interrupted)
-                )
-            except OutOfTime:
-                notes = [stopped_note(options.interrupted.is_set())]
-                stopped = Solved(Answer("stopped", diagnostics=notes, seconds=self._seconds))
-                return Result(stopped, (self._document, self._inputs))
-            if inspect is not None:
-                inspect(compilation.inputs)
-            return Result(solve_compilation(compilation, options))
 
     def _compile(self, seed: int, clock: Clock) -> Compilation:
         inputs = Inputs(self._inputs.folder, self._inputs.params, self._inputs.data)
@@ -227,7 +203,7 @@ class Compiled:
         from scmdsl.run.solving import solve_compilation
 
         seed = self._compilation.model.evaluator.space.seed if seed is None else seed
-        options = _options(solver, time_limit, gap, seed, progress)
+        options = checked_options(solver, time_limit, gap, seed, progress)
         with catching_interrupts(options.interrupted):
             return Result(solve_compilation(self._compilation, options, self._pyomo))
 
@@ -243,8 +219,31 @@ class Compiled:
         from scmdsl.workbench.export import export
 
         seed = self._compilation.model.evaluator.space.seed
-        options = _options(solver, time_limit, gap, seed, None)
+        options = checked_options(solver, time_limit, gap, seed)
         return export(self._compilation, Path(path), options, self._pyomo)
+
+
+def parts_of(model: Model) -> tuple[nodes.Document, Inputs]:
+    """For the workbench and the commands; it is no member, since those are public."""
+    return model._document, model._inputs
+
+
+def solve_inspected(
+    model: Model, options: Options, inspect: Callable[[Inputs], object] | None = None
+) -> Result:
+    """`inspect` sees every file that was read, and may refuse to go on to the solve."""
+    from scmdsl.run.solving import Solved, solve_compilation, stopped_note
+
+    with catching_interrupts(options.interrupted):
+        try:
+            compilation = model._compile(options.seed, Clock(options.deadline, options.interrupted))
+        except OutOfTime:
+            notes = [stopped_note(options.interrupted.is_set())]
+            stopped = Solved(Answer("stopped", diagnostics=notes, seconds=model._seconds))
+            return Result(stopped, parts_of(model))
+        if inspect is not None:
+            inspect(compilation.inputs)
+        return Result(solve_compilation(compilation, options))
 
 
 def _named(argument: str, given: Mapping[str, object]) -> Mapping[str, object]:
@@ -252,30 +251,3 @@ def _named(argument: str, given: Mapping[str, object]) -> Mapping[str, object]:
         hint = "give a dict whose keys are the model's names"
         raise error("bad-option", f"`{argument}` cannot be a `{type(given).__name__}`", hint=hint)
     return given
-
-
-def _seed(seed: int) -> int:
-    if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**31:
-        raise error(
-            "bad-option",
-            f"the seed cannot be {seed!r}",
-            hint="give a whole number from 0 to 2147483647",
-        )
-    return int(seed)
-
-
-def _options(
-    solver: str | None, time_limit: float | None, gap: float, seed: int, progress: Progress | None
-) -> Options:
-    from scmdsl.solve.outcome import Options
-
-    seconds = math.inf if time_limit is None else time_limit
-    if not isinstance(seconds, numbers.Real) or not seconds >= 0:
-        raise error(
-            "bad-option", f"the time limit cannot be {seconds!r}", hint="give seconds, such as 60"
-        )
-    if not isinstance(gap, numbers.Real) or not 0 <= gap < math.inf:
-        raise error(
-            "bad-option", f"the gap cannot be {gap!r}", hint="give a share, such as 0.01 for 1%"
-        )
-    return Options(solver, time.monotonic() + seconds, float(gap), _seed(seed), progress=progress)

@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """Its attributes are the keys of the JSON result; `result["ship"]` is
-    `result.values["ship"]`.
-    """
+    """Its attributes are the keys of the JSON; `result["ship"]` is `result.values["ship"]`."""
 
     def __init__(self, solved: Solved, origin: tuple[Document, Inputs] | None = None) -> None:
         self._solved = solved
@@ -105,7 +103,7 @@ class Result:
         """Writes a `.json`, `.xlsx` or `.html` file, or a folder of CSV files, as `--out` does."""
         from scmdsl.workbench.output.saving import save
 
-        save(self, path)
+        save(self, path, self._working_folder)
 
     def _repr_html_(self) -> str:
         from scmdsl.workbench.output.report import display
@@ -124,3 +122,13 @@ class Result:
         from scmdsl.present.summary import summary
 
         return summary(self._solved.answer).plain
+
+
+def solved_of(result: Result) -> Solved:
+    """For the workbench and the commands; it is no member, since those are public."""
+    return result._solved
+
+
+def origin_of(result: Result) -> tuple[Document, Inputs] | None:
+    """The model's text and inputs, which are known even if compiling was cut short."""
+    return result._origin

@@ -32,7 +32,9 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
+    """Raises a diagnostic where argparse would print its usage and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise error("bad-option", message, hint=f"see `{self.prog} --help`")
 
@@ -92,7 +94,7 @@ def _dispatch(words: list[str], started: float) -> int:
 
 def _parse(words: list[str]) -> argparse.Namespace:
     if words and words[0] in COMMANDS:
-        parser = _Parser(
+        parser = Parser(
             prog=f"scmdsl {words[0]}", description=COMMANDS[words[0]], allow_abbrev=False
         )
         import_module(f"scmdsl.cli.{words[0]}").configure(parser)
@@ -113,7 +115,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
         if words[0].endswith(".scm"):
             hint = f"did you mean `scmdsl solve {words[0]}`?"
         raise error("bad-option", f"there is no command `{words[0]}`", hint=hint)
-    parser = _Parser(
+    parser = Parser(
         prog="scmdsl", description="State and solve supply-chain decisions under uncertainty."
     )
     parser.add_argument("--version", action="version", version=f"scmdsl {__version__}")

@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from scmdsl.cli import _Parser, options, solve
+from scmdsl.cli import Parser, options, solve
 from scmdsl.diagnostics import ModelError, error, suggestion
 from scmdsl.model import parse
 from scmdsl.workbench.notebook import CellError
@@ -29,14 +29,14 @@ def register(shell: Any) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="%%scm", description="Solve the cell as a model.", allow_abbrev=False, add_help=False
     )
     parser.add_argument("name", nargs="?", metavar="NAME", help="a variable to hold the result")
     options.add_replacements(parser)
     options.add_json(parser)
     options.add_solving(parser)
-    solve.add_out(parser)
+    options.add_out(parser)
     parser.add_argument("--explain", action="store_true", help="show the model as mathematics too")
     parser.add_argument("--quiet", action="store_true", help="do not show the result")
     parser.add_argument("-h", "--help", action="store_true", help="show this")

@@ -45,6 +45,12 @@ def add_solving(parser: argparse.ArgumentParser, limit: str = "for the whole com
     )
 
 
+def add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="PATH", help="also write a .json, .xlsx or .html file, or a folder of CSVs"
+    )
+
+
 def number(text: str) -> float:
     value = parse_number(text) if not text.startswith(".") else parse_number(f"0{text}")
     if value is None or value < 0:

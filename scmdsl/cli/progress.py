@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from scmdsl.model import Progress
 from scmdsl.present.text import shown
+from scmdsl.run.options import Progress
 
 _QUIET_SECONDS = 1.0
 

@@ -6,10 +6,9 @@ import sys
 from scmdsl.cli import options
 from scmdsl.cli.counting import progress_bar
 from scmdsl.cli.output import EXIT_CODES
-from scmdsl.cli.solve import add_out
 from scmdsl.diagnostics import ModelError
-from scmdsl.model import _options
 from scmdsl.present.messages import messages
+from scmdsl.run.options import checked_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,15 +26,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plan", metavar="RESULT.json", help="a stored result, not a new solve")
     options.add_json(parser)
     options.add_solving(parser)
-    add_out(parser)
+    options.add_out(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from scmdsl.workbench.simulate.simulation import simulate
+    from scmdsl.workbench.simulate.simulation import findings_of, simulate
     from scmdsl.workbench.simulate.summary import summary
 
     model, against = options.load_model(arguments), options.pairs("--against", arguments.against)
-    settings = _options(**options.solving(arguments), progress=None)
+    settings = checked_options(**options.solving(arguments))
     with progress_bar("outcomes") as progress:
         simulation = simulate(
             model, arguments.draws, against, arguments.plan, settings, progress, arguments.out
@@ -49,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(simulation.to_json())
     else:
-        summary(simulation._found).write(sys.stdout)
+        summary(findings_of(simulation)).write(sys.stdout)
         sys.stdout.flush()
         print(end="\n" * bool(simulation.diagnostics), file=sys.stderr)
         messages(simulation.diagnostics).write(sys.stderr)

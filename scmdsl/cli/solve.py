@@ -7,8 +7,9 @@ from scmdsl.cli import options
 from scmdsl.cli.output import EXIT_CODES, show
 from scmdsl.cli.progress import live_progress
 from scmdsl.diagnostics import ModelError
-from scmdsl.model import Model, Progress
-from scmdsl.result import Result
+from scmdsl.model import Model, parts_of, solve_inspected
+from scmdsl.result import Result, solved_of
+from scmdsl.run.options import Progress, checked_options
 
 # Of a time limit, this much is kept for writing the output, but never more than a fifth.
 _SECONDS_TO_WRITE = 3.0
@@ -18,19 +19,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_json(parser)
     options.add_solving(parser)
-    add_out(parser)
-
-
-def add_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", metavar="PATH", help="also write a .json, .xlsx or .html file, or a folder of CSVs"
-    )
+    options.add_out(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     with live_progress() as progress:
         result = solve_model(options.load_model(arguments), arguments, progress)
-    answer, is_written = result._solved.answer, True
+    answer, is_written = solved_of(result).answer, True
     try:
         if arguments.out is not None:
             result.save(arguments.out)
@@ -49,9 +44,10 @@ def solve_model(model: Model, arguments: argparse.Namespace, progress: Progress 
         return model.solve(**options.solving(arguments), progress=progress)
     from scmdsl.workbench.output.saving import check_out
 
-    check = partial(check_out, arguments.out, model._document)
-    check(model._inputs)
+    document, inputs = parts_of(model)
+    check = partial(check_out, arguments.out, document)
+    check(inputs)
     settings = options.solving(arguments)
     if settings["time_limit"] is not None:
         settings["time_limit"] -= min(_SECONDS_TO_WRITE, settings["time_limit"] / 5)
-    return model._solve(check, **settings, progress=progress)
+    return solve_inspected(model, checked_options(**settings, progress=progress), check)

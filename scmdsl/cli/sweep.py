@@ -6,10 +6,10 @@ import sys
 from scmdsl.cli import options
 from scmdsl.cli.counting import progress_bar
 from scmdsl.cli.output import EXIT_CODES
-from scmdsl.cli.solve import add_out
 from scmdsl.diagnostics import Diagnostic, ModelError
-from scmdsl.model import _options
+from scmdsl.model import parts_of
 from scmdsl.present.messages import messages
+from scmdsl.run.options import checked_options
 
 _INTERRUPTED = 130
 
@@ -27,20 +27,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     options.add_json(parser)
     options.add_solving(parser, "for each run")
-    add_out(parser)
+    options.add_out(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from scmdsl.workbench.sweep import tables
-    from scmdsl.workbench.sweep.sweeping import sweep
+    from scmdsl.workbench.sweep.sweeping import results_of, sweep
 
-    model = options.load_model(arguments)
+    document, inputs = parts_of(options.load_model(arguments))
     vary = [pair for word in arguments.vary for pair in options.pairs("--vary", [word]).items()]
     settings = options.solving(arguments) | {"time_limit": arguments.time_limit}
-    _options(**settings, progress=None)
+    checked_options(**settings)
     with progress_bar("runs") as progress:
         runs = sweep(
-            model, vary, settings, arguments.jobs, arguments.scheduler, progress, arguments.out
+            document,
+            inputs,
+            vary,
+            settings,
+            arguments.jobs,
+            arguments.scheduler,
+            progress,
+            arguments.out,
         )
     code, said = max(EXIT_CODES[each.status] for each in runs), list[Diagnostic]()
     try:
@@ -51,9 +58,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(runs.to_json())
     else:
-        tables.summary(runs._results).write(sys.stdout)
+        tables.summary(results_of(runs)).write(sys.stdout)
         sys.stdout.flush()
-        said += tables.diagnostics(runs._results)
+        said += tables.diagnostics(results_of(runs))
         print(end="\n" * bool(said), file=sys.stderr)
     messages(said).write(sys.stderr)
     return _INTERRUPTED if runs.interrupted else code

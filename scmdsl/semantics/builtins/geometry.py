@@ -12,8 +12,8 @@ from scmdsl.semantics.values import Keys
 
 EARTH_KM = 6371.0088  # the mean radius
 
-_PLANE = (("x", "y"),)
-_GLOBE = (("lat", "lon"), ("latitude", "longitude"), ("lat", "lng"), ("lat", "long"))
+PLANE = (("x", "y"),)
+GLOBE = (("lat", "lon"), ("latitude", "longitude"), ("lat", "lng"), ("lat", "long"))
 
 
 @builtin(
@@ -36,8 +36,10 @@ def _distance(call: Invocation) -> Floats:
     (first, a), (second, b) = _rows(*ends[0], ends[1][1]), _rows(*ends[1], ends[0][1])
     if first is second and first.table.distance is not None:
         return first.table.distance(a, b)
-    for kinds, measure in ((_PLANE, _euclidean), (_GLOBE, _great_circle)):
-        if (ours := _columns(first, kinds)) and (theirs := _columns(second, kinds)):
+    for kinds, measure in ((PLANE, _euclidean), (GLOBE, _great_circle)):
+        if (ours := coordinate_columns(first, kinds)) and (
+            theirs := coordinate_columns(second, kinds)
+        ):
             here = [first.numbers(first.cells(column, a)) for column in ours]
             there = [second.numbers(second.cells(column, b)) for column in theirs]
             return measure(call, here, there)
@@ -49,7 +51,7 @@ def _distance(call: Invocation) -> Floats:
     )
 
 
-def _columns(table: BoundTable, kinds: tuple[tuple[str, str], ...]) -> list[int]:
+def coordinate_columns(table: BoundTable, kinds: tuple[tuple[str, str], ...]) -> list[int]:
     for names in kinds:
         found = [place for name in names if (place := table.position(name)) is not None]
         if len(found) == 2:
@@ -58,7 +60,7 @@ def _columns(table: BoundTable, kinds: tuple[tuple[str, str], ...]) -> list[int]
 
 
 def _is_located(table: BoundTable) -> bool:
-    return table.table.distance is not None or bool(_columns(table, _PLANE + _GLOBE))
+    return table.table.distance is not None or bool(coordinate_columns(table, PLANE + GLOBE))
 
 
 def _rows(site: Site, node: Keys, other: Keys) -> tuple[BoundTable, Ints]:

@@ -130,7 +130,7 @@ class Computed(Record, Generic[Result]):
         label: str = "",
     ) -> None:
         self.kind = call.node.function.text
-        self._call, self._arguments, self._solve, self._fields = call, arguments, solve, fields
+        self._call, self.arguments, self._solve, self._fields = call, arguments, solve, fields
         self._label = label
         self._results: dict[Point, Result | None] = {}
         self._open: dict[Form, int] = {}
@@ -161,7 +161,7 @@ class Computed(Record, Generic[Result]):
         return rows, np.array(found, dtype=np.int64)
 
     def _numbers(self, name: str, point: Point) -> Floats:
-        numbers = forms.constant_of(self._arguments[name])
+        numbers = forms.constant_of(self.arguments[name])
         if name in self._places:
             rows, positions = self._places[name]
             numbers = numbers.copy()
@@ -175,7 +175,7 @@ class Computed(Record, Generic[Result]):
         if point not in self._results:
             self._call.evaluator.clock.check()
             try:
-                numbers = {name: self._numbers(name, point) for name in self._arguments}
+                numbers = {name: self._numbers(name, point) for name in self.arguments}
                 self._results[point] = self._solve(**numbers)
             except AnalyticsError as failure:
                 decided = failure.argument in self._places or failure.code in _UNDEFINED
@@ -192,7 +192,7 @@ class Computed(Record, Generic[Result]):
         field = self._fields[name]
         if isinstance(field, Whole):
             for argument in self._places:
-                self._call.site(argument).numbers(self._arguments[argument], f"`{name}`")
+                self._call.site(argument).numbers(self.arguments[argument], f"`{name}`")
             return field.get(self._result(()))
         if not field.over:
             return self.read(name)

@@ -59,10 +59,11 @@ class Policy(Record):
         seed: int,
         history: Mapping[str, ArrayLike] | None = None,
         periods: int | None = None,
+        counted: Sequence[nodes.Constraint] | None = None,
     ) -> simulation.Runs:
         """Follows the table through `draws` runs; see `simulation.simulate`."""
         with np.errstate(all="ignore"):
-            return simulation.simulate(self.solution, draws, seed, history, periods)
+            return simulation.simulate(self.solution, draws, seed, history, periods, counted)
 
     def visited(self, period: int) -> Rows:
         """The states that the period can begin in, with their actions."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,8 +49,11 @@ def simulate(
     seed: int,
     history: Mapping[str, ArrayLike] | None = None,
     periods: int | None = None,
+    counted: Sequence[nodes.Constraint] | None = None,
 ) -> Runs:
     """`periods` is the length of a run of a policy that goes on for ever.
+
+    The events of the `counted` constraints are tallied; by default, those of the policy's own.
 
     `history` replaces the draws of the quantities that it names: `D` for the one member of `D`
     that each period uses, or a member such as `D[East]`. An entry has a row per run and a column
@@ -68,7 +71,8 @@ def simulate(
         periods = min(periods, _MOST_PERIODS)
     recorded = {name: _by_run(name, each, periods) for name, each in given.items()}
     count = min(map(len, recorded.values()), default=draws)
-    return _Simulation(solution, count, seed, recorded).run(periods)
+    promises = dict(_promises(block, block.node.body if counted is None else counted))
+    return _Simulation(solution, count, seed, recorded).run(periods, promises)
 
 
 def _by_run(name: str, series: Floats, periods: int) -> Floats:
@@ -80,8 +84,8 @@ def _by_run(name: str, series: Floats, periods: int) -> Floats:
     return series
 
 
-def _promises(block: Block) -> Iterator[tuple[str, Formula]]:
-    for node in block.node.body:
+def _promises(block: Block, body: Sequence[nodes.Node]) -> Iterator[tuple[str, Formula]]:
+    for node in body:
         if isinstance(node, nodes.Constraint) and isinstance(node.body, nodes.Compare):
             for side in node.body.operands:
                 if isinstance(side, nodes.Call) and side.function.text == "P" and side.arguments:
@@ -107,8 +111,8 @@ class _Simulation:
         self._samplers: dict[tuple[int, ...], Sampler] = {}
         self._seen: set[str] = set()
 
-    def run(self, periods: int) -> Runs:
-        block, promises = self.block, dict(_promises(self.block))
+    def run(self, periods: int, promises: dict[str, Formula]) -> Runs:
+        block = self.block
         paying = quantity_formula(block, block.cost.value, drawn=True)
         formulas = [paying, self.stages.transitions.formula, *promises.values()]
         states = self.random.choice(block.size, self.count, p=block.start)

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import zip_longest
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scmdsl import __version__
 from scmdsl.answer import Cell
-from scmdsl.diagnostics import Diagnostic
+from scmdsl.diagnostics import Diagnostic, Source
 from scmdsl.present.messages import messages
 from scmdsl.present.text import shown
 from scmdsl.workbench.output.sheets import Sheet
@@ -78,6 +79,10 @@ class Section:
 
     title: str
     parts: Sequence[Part]
+
+
+def title_of(source: Source) -> str:
+    return PurePath(source.name).stem.strip("<>")
 
 
 def page(title: str, sections: Sequence[Section], status: str = "", lead: str = "") -> str:

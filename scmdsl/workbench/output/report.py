@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from scmdsl.answer import Answer, Cell, Kind
+from scmdsl.result import Result, origin_of, solved_of
+from scmdsl.run.solving import Solved
 from scmdsl.workbench.output import page, policy_views, views
 from scmdsl.workbench.output.page import Code, Facts, Messages, Part, Section
 from scmdsl.workbench.output.pictures import pictures
 from scmdsl.workbench.output.sheets import Sheet
-
-if TYPE_CHECKING:
-    from scmdsl.result import Result
 
 _STATUSES = {
     "optimal": "No plan is better, to within the gap.",
@@ -31,15 +29,15 @@ _GUARANTEES = {
 
 
 def report(result: Result) -> str:
-    answer = result._solved.answer
-    title = Path(result._origin[0].source.name).stem.strip("<>") if result._origin else "result"
+    answer, origin = solved_of(result).answer, origin_of(result)
+    title = page.title_of(origin[0].source) if origin else "result"
     sections = [*_sections(result), Section("Model", _model(result))]
     return page.page(title, sections, answer.status, _lead(answer))
 
 
 def display(result: Result) -> str:
     """Without the model's text, which a notebook shows already."""
-    answer = result._solved.answer
+    answer = solved_of(result).answer
     return page.fragment("", _sections(result), answer.status, _lead(answer))
 
 
@@ -59,9 +57,9 @@ def _lead(answer: Answer) -> str:
 
 
 def _sections(result: Result) -> list[Section]:
-    answer = result._solved.answer
+    answer = solved_of(result).answer
     seen = [views.View(listing) for listing in answer.listings.values()]
-    drawn = pictures(result._solved, seen)
+    drawn = pictures(solved_of(result), seen)
 
     def parts(kind: Kind) -> list[Part]:
         chosen = [view for view in seen if view.listing.kind == kind and not view.listing.is_arcs]
@@ -73,7 +71,7 @@ def _sections(result: Result) -> list[Section]:
     said = Section("Diagnostics", [Messages(answer.diagnostics)] * bool(answer.diagnostics))
     urgent = any(found.severity != "note" for found in answer.diagnostics) or not answer.listings
     return [
-        Section("", [Facts(_verdict(answer, _objective_label(result)))]),
+        Section("", [Facts(_verdict(answer, _objective_label(solved_of(result))))]),
         Section("Conflict", [Sheet("", ["these cannot all hold"], conflict)] * bool(conflict)),
         *[said] * urgent,
         Section("At a glance", drawn.get("overview", ())),
@@ -91,9 +89,9 @@ def _sections(result: Result) -> list[Section]:
     ]
 
 
-def _objective_label(result: Result) -> str:
+def _objective_label(solved: Solved) -> str:
     """A risk or a worst case makes the objective more than the mean that the pictures show."""
-    name, made = result._solved.answer.objective_name or "objective", result._solved.compilation
+    name, made = solved.answer.objective_name or "objective", solved.compilation
     if made is None or made.model.objective is None:
         return name
     model = made.model
@@ -123,9 +121,9 @@ def _verdict(answer: Answer, label: str) -> list[tuple[str, Cell]]:
 
 
 def _model(result: Result) -> list[Part]:
-    if result._origin is None:
+    if (origin := origin_of(result)) is None:
         return []
-    document, inputs = result._origin
+    document, inputs = origin
     replaced = [[str(name), str(value)] for name, value in inputs.params.items()]
     replaced += [
         [str(name), Path(data).name if isinstance(data, str | os.PathLike) else "data from Python"]

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 from scmdsl.diagnostics import ModelError, error
+from scmdsl.result import Result, origin_of, solved_of
 from scmdsl.semantics.constraints import is_routing
 from scmdsl.semantics.inputs import Inputs
 from scmdsl.syntax import nodes
 from scmdsl.workbench.output import tabulate
 from scmdsl.workbench.output.targets import Target, input_files, target
-
-if TYPE_CHECKING:
-    from scmdsl.result import Result
 
 
 def check_out(path: str | os.PathLike[str], document: nodes.Document, inputs: Inputs) -> Target:
@@ -36,17 +34,20 @@ def _brings(node: nodes.Statement) -> list[str]:
     return ["scenarios"] * (isinstance(node, nodes.Variable) and node.recourse)
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Result, path: str | os.PathLike[str], working_folder: Path) -> None:
+    """The paths of the result's inputs start at `working_folder`."""
+
     def html() -> str:
         from scmdsl.workbench.output.report import report
 
         return report(result)
 
-    read = input_files(*result._origin) if result._origin else []
-    checked = target(path, [result._working_folder / file for file in read])
+    origin = origin_of(result)
+    read = input_files(*origin) if origin else []
+    checked = target(path, [working_folder / file for file in read])
     try:
         checked.write(
-            json=result.to_json, sheets=lambda: tabulate.sheets(result._solved.answer), html=html
+            json=result.to_json, sheets=lambda: tabulate.sheets(solved_of(result).answer), html=html
         )
     except Exception as failure:  # as a `ModelError`, it does not cost the command its answer
         if isinstance(failure, ModelError) or os.environ.get("SCMDSL_DEBUG"):

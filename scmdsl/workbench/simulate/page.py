@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 
 from scmdsl.syntax import nodes
@@ -20,7 +18,7 @@ _BORDERLINE = "A promise is borderline when its level lies inside the interval."
 
 def report(found: Findings, document: nodes.Document) -> str:
     sections = [*_sections(found), Section("Model", [Code(document.source.text)])]
-    return page.page(Path(document.source.name).stem.strip("<>"), sections, *_heading(found))
+    return page.page(page.title_of(document.source), sections, *_heading(found))
 
 
 def display(found: Findings) -> str:

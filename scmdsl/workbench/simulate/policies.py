@@ -47,8 +47,7 @@ def follow(
             found.costs.append(intervals.distribution(name, np.array([value])))
             continue
         history = None if recorded is None else _history(model, policy, recorded, found)
-        _count_events(policy.block, promises)
-        batches = list(_batches(policy, history, request, found))
+        batches = list(_batches(policy, _numbered(promises), history, request, found))
         if not batches:
             found.status = "stopped"
             continue
@@ -68,14 +67,18 @@ def _is_random(model: BoundModel, name: str) -> bool:
 
 
 def _batches(
-    policy: Policy, history: Mapping[str, Floats] | None, request: Request, found: Findings
+    policy: Policy,
+    counted: list[nodes.Constraint],
+    history: Mapping[str, Floats] | None,
+    request: Request,
+    found: Findings,
 ) -> Iterator[Runs]:
     count = request.draws or (_RUNS_FOREVER if policy.block.periods is None else DRAWS)
     seeds = np.random.default_rng([request.options.seed, STREAM])
     for start in range(0, 1 if history else count, _RUNS_AT_ONCE):
         size = min(_RUNS_AT_ONCE, count - start)
         try:
-            yield _runs(policy, size, int(seeds.integers(2**63)), history)
+            yield _runs(policy, counted, size, int(seeds.integers(2**63)), history)
         except OutOfTime:
             message = f"`{policy.block.name}` was stopped after {start:,} runs"
             found.diagnostics.append(warning("stopped", message, hint="ask for fewer `--draws`"))
@@ -88,12 +91,18 @@ def _is_average(block: Block) -> bool:
     return block.periods is None and bool(block.discounts[0] == 1)
 
 
-def _runs(policy: Policy, size: int, seed: int, history: Mapping[str, Floats] | None) -> Runs:
+def _runs(
+    policy: Policy,
+    counted: list[nodes.Constraint],
+    size: int,
+    seed: int,
+    history: Mapping[str, Floats] | None,
+) -> Runs:
     if history or not _is_average(policy.block):
-        return policy.simulate(size, seed, history)
+        return policy.simulate(size, seed, history, counted=counted)
     # The start state would bias a long-run average. One seed gives both calls the same beginning.
-    early = policy.simulate(size, seed, periods=_WARM_UP)
-    whole = policy.simulate(size, seed, periods=_WARM_UP + _AVERAGED)
+    early = policy.simulate(size, seed, periods=_WARM_UP, counted=counted)
+    whole = policy.simulate(size, seed, periods=_WARM_UP + _AVERAGED, counted=counted)
     return replace(whole, costs=(whole.costs * whole.periods - early.costs * _WARM_UP) / _AVERAGED)
 
 
@@ -130,14 +139,12 @@ def _promises(name: str, promises: list[Restated], batches: list[Runs]) -> Itera
             )
 
 
-def _count_events(block: Block, promises: list[Restated]) -> None:
-    """A run counts the events of the block's constraints, which have done their work by now."""
-    counted = [
+def _numbered(promises: list[Restated]) -> list[nodes.Constraint]:
+    """The events to count, each named by its position, since one constraint may make several."""
+    return [
         replace(each.counted, name=replace(each.counted.name, text=str(at)))
         for at, each in enumerate(promises)
     ]
-    others = [each for each in block.node.body if not isinstance(each, nodes.Constraint)]
-    block.node = replace(block.node, body=(*others, *counted))
 
 
 def _history(

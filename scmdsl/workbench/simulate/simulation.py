@@ -7,9 +7,11 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from scmdsl.diagnostics import Diagnostic, note
+from scmdsl.model import Model, parts_of
+from scmdsl.result import origin_of, solved_of
 from scmdsl.run.interrupts import catching_interrupts
 from scmdsl.semantics.binder import bind
 from scmdsl.semantics.inputs import Inputs
@@ -18,9 +20,6 @@ from scmdsl.syntax import nodes
 from scmdsl.workbench.output.targets import input_files, target
 from scmdsl.workbench.simulate import driver, plans, tables
 from scmdsl.workbench.simulate.findings import Cost, Findings, Promise, Reported, Status
-
-if TYPE_CHECKING:
-    from scmdsl.model import Model
 
 # Of a time limit, the solve may take this share; the rest is for the replay.
 _SOLVING_SHARE = 0.8
@@ -74,6 +73,10 @@ class Simulation:
         return display(self._found)
 
 
+def findings_of(simulation: Simulation) -> Findings:
+    return simulation._found
+
+
 def simulate(
     model: Model,
     draws: int | None,
@@ -84,8 +87,8 @@ def simulate(
     out: str | None = None,
 ) -> Simulation:
     """Every mistake in the request, and a bad `out`, is refused before the solve."""
-    document, draws = model._document, driver.checked_draws(draws)
-    inputs = replace(model._inputs, files=[])
+    document, inputs = parts_of(model)
+    inputs, draws = replace(inputs, files=[]), driver.checked_draws(draws)
     result = None if plan is None else plans.stored(plan)
     where = driver.setting(document, inputs, against, options.seed)
     read = _files(document, inputs, [*against.values(), plan])
@@ -103,14 +106,15 @@ def simulate(
             gap=options.gap,
             seed=options.seed,
         )
-        read += _files(*solved._origin, []) if solved._origin else []
+        if origin := origin_of(solved):
+            read += _files(*origin, [])
         said = list(solved.diagnostics)
         if solved.status in ("infeasible", "unbounded", "stopped"):
             failed = Findings(cast(Status, solved.status), seed=options.seed, diagnostics=said)
             return Simulation(failed, document, read)
         if solved.status == "feasible":
             said.append(note("not-proven", "the plan works, but is not proven to be the best"))
-        result, made = plans.stored(solved), solved._solved.compilation
+        result, made = plans.stored(solved), solved_of(solved).compilation
         planned = made.model if made and has_policies else None
     with catching_interrupts(options.interrupted):
         found = driver.replay(where, planned, result, draws, options, progress)

@@ -22,7 +22,7 @@ _MOST_LABELLED = 3
 def report(results: Results) -> str:
     source = results.document.source
     sections = [*_sections(results), Section("Model", [Code(source.text)])]
-    return page.page(Path(source.name).stem.strip("<>"), sections, lead=_lead(results))
+    return page.page(page.title_of(source), sections, lead=_lead(results))
 
 
 def display(results: Results) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 from scmdsl.answer import Answer, Cell, Status
 from scmdsl.diagnostics import Diagnostic, Source, Span, suggestion
 from scmdsl.present.document import finite
-from scmdsl.result import Result
+from scmdsl.result import Result, solved_of
 from scmdsl.run.solving import Solved
 from scmdsl.workbench.output import tabulate
 from scmdsl.workbench.output.sheets import Sheet
@@ -76,7 +76,7 @@ class Run:
 
 def run_of(result: Result, frontier: Frontier | None = None) -> Run:
     """As plain data, which can be sent between processes."""
-    solved = result._solved
+    solved = solved_of(result)
     return Run(
         result.status,
         result.guarantee,
@@ -92,6 +92,10 @@ def run_of(result: Result, frontier: Frontier | None = None) -> Run:
         [replace(sheet, rows=list(sheet.rows)) for sheet in tabulate.sheets(solved.answer)],
         frontier,
     )
+
+
+def sheets_of(run: Run) -> Sequence[Sheet]:
+    return run._sheets
 
 
 def unsolved(status: Status, diagnostics: Sequence[Diagnostic]) -> Run:

@@ -11,20 +11,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 from scmdsl.diagnostics import ModelError, error, note
 from scmdsl.run.interrupts import catching_interrupts
-from scmdsl.semantics.inputs import match_overrides
+from scmdsl.semantics.inputs import Inputs, match_overrides
 from scmdsl.semantics.names import Names
 from scmdsl.syntax import nodes
 from scmdsl.workbench.output.targets import input_files, target
 from scmdsl.workbench.sweep import grid, processes, shipping, tables
 from scmdsl.workbench.sweep.frontier import risk_weights
 from scmdsl.workbench.sweep.runs import Job, Run, unsolved
-
-if TYPE_CHECKING:
-    from scmdsl.model import Model
 
 
 class Sweep(Sequence[Run]):
@@ -79,8 +76,13 @@ class Sweep(Sequence[Run]):
         return display(self._results)
 
 
+def results_of(runs: Sweep) -> tables.Results:
+    return runs._results
+
+
 def sweep(
-    model: Model,
+    document: nodes.Document,
+    inputs: Inputs,
     vary: Iterable[tuple[str, object]],
     settings: Mapping[str, Any],
     jobs: int | None,
@@ -89,13 +91,13 @@ def sweep(
     out: str | None = None,
 ) -> Sweep:
     """`settings` go to each `solve`. A bad `out` is refused before the first."""
-    document, names = model._document, Names(model._document)
+    names = Names(document)
     _check(jobs, scheduler)
     axes = grid.axes(names, vary)
     weights = risk_weights(document, names, [axis.name for axis in axes if not axis.is_table])
     points = list(itertools.product(*(axis.choices for axis in axes)))
-    work = _jobs(model, names, axes, points, settings, bool(weights))
-    read = _files(model, names, work)
+    work = _jobs(document, inputs, names, axes, points, settings, bool(weights))
+    read = _files(document, inputs, names, work)
     if out is not None:
         target(out, read, tables.sheet_names(names))
     interrupted = threading.Event()
@@ -122,14 +124,15 @@ def _check(jobs: object, scheduler: object) -> None:
 
 
 def _jobs(
-    model: Model,
+    document: nodes.Document,
+    inputs: Inputs,
     names: Names,
     axes: list[grid.Axis],
     points: list[tuple[grid.Choice, ...]],
     settings: Mapping[str, Any],
     frontier: bool,
 ) -> list[Job]:
-    source, inputs = model._document.source, model._inputs
+    source = document.source
     params = match_overrides(inputs.params, names, tables=False)[0]
     data = match_overrides(inputs.data, names, tables=True)[0]
     base = Job(source.text, source.name, str(inputs.folder), params, data, settings, frontier)
@@ -143,12 +146,12 @@ def _jobs(
     ]
 
 
-def _files(model: Model, names: Names, work: list[Job]) -> list[Path]:
+def _files(document: nodes.Document, inputs: Inputs, names: Names, work: list[Job]) -> list[Path]:
     """Every file that some run reads, which no output may replace."""
-    found = dict.fromkeys(input_files(model._document, model._inputs))
+    found = dict.fromkeys(input_files(document, inputs))
     for job in work:
         with suppress(ModelError):  # that run will say so
-            found |= {path: None for _, path, _ in shipping.files_of(model._document, names, job)}
+            found |= {path: None for _, path, _ in shipping.files_of(document, names, job)}
     return [path.absolute() for path in found]
 
 

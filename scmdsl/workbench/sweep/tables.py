@@ -13,7 +13,7 @@ from scmdsl.semantics.names import Names
 from scmdsl.syntax import nodes
 from scmdsl.workbench.output.sheets import Sheet, UniqueNames
 from scmdsl.workbench.output.tabulate import beside
-from scmdsl.workbench.sweep.runs import Run
+from scmdsl.workbench.sweep.runs import Run, sheets_of
 
 _MOST_ROWS = 200
 _MOST_COLUMNS = 14
@@ -86,7 +86,7 @@ def sheets(results: Results) -> list[Sheet]:
     """The table, then each sheet of a solve, stacked, with what was varied in front of each row."""
     stacked: dict[tuple[str, ...], list[Sequence[Cell]]] = {}
     for run in results.runs:
-        for sheet in run._sheets[1:]:
+        for sheet in sheets_of(run)[1:]:
             rows = stacked.setdefault((sheet.name, *sheet.headings), [])
             rows += [(*run.params.values(), *row) for row in sheet.rows]
     first = replace(overview(results), name=beside("runs", [key[0] for key in stacked]))

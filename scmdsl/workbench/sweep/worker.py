@@ -14,6 +14,7 @@ import numpy as np
 
 from scmdsl.diagnostics import ModelError, error
 from scmdsl.model import parse
+from scmdsl.result import solved_of
 from scmdsl.workbench.sweep.frontier import frontier_of
 from scmdsl.workbench.sweep.runs import Job, Run, run_of, unsolved
 
@@ -24,7 +25,7 @@ def perform(job: Job) -> Run:
         result = model.solve(**job.settings)
         with np.errstate(all="ignore"):
             wanted = job.frontier and result.verified
-            return run_of(result, frontier_of(result._solved) if wanted else None)
+            return run_of(result, frontier_of(solved_of(result)) if wanted else None)
     except ModelError as failure:
         return unsolved("error", failure.diagnostics)
     except Exception as failure:

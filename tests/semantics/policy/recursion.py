@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from scmdsl.result import solved_of
+
 
 def recursion(periods, actions, outcomes, step, final=lambda state: 0.0, discount=1.0):
     """`step(t, state, action, outcome)` gives the cost and the next state, or None if barred.
@@ -42,4 +44,4 @@ def agrees(runs, value, allowance=0.0):
 
 
 def policy(result, name):
-    return result._solved.evaluator.lookup(name).items[0]
+    return solved_of(result).evaluator.lookup(name).items[0]

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from scmdsl.clock import Clock, OutOfTime
+from scmdsl.result import solved_of
 from scmdsl.semantics.binder import bind
 from scmdsl.semantics.inputs import Inputs
 from scmdsl.syntax import parse
@@ -199,7 +200,7 @@ def test_other_tables_are_printed_in_brief(changes, words):
 
 def test_the_ledger_has_the_bellman_equation():
     text = stock(**FOREVER, more="discount 0.9")
-    (step,) = solve(text)._solved.evaluator.ledger.steps
+    (step,) = solved_of(solve(text)).evaluator.ledger.steps
     assert step.became == (
         "V(level) = min over order in 0..20 - level of E(9 * (order > 0) + level + "
         "8 * max(D - level - order, 0) + 0.9 * V(max(level + order - D, 0)))"

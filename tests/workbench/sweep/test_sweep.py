@@ -10,6 +10,8 @@ import pytest
 
 from scmdsl import ModelError
 from scmdsl.cli import main
+from scmdsl.model import parts_of
+from scmdsl.result import solved_of
 from scmdsl.semantics.names import Names
 from scmdsl.workbench.sweep import grid, processes
 from scmdsl.workbench.sweep.frontier import frontier_of, risk_weights
@@ -34,7 +36,7 @@ report said = note
 
 
 def labels(name, values):
-    (axis,) = grid.axes(Names(model(MIX)._document), [(name, values)])
+    (axis,) = grid.axes(Names(parts_of(model(MIX))[0]), [(name, values)])
     return [choice.label for choice in axis.choices]
 
 
@@ -120,9 +122,9 @@ def test_the_command_gives_a_grid_in_order_with_its_frontier(tmp_path, monkeypat
 def test_a_risk_weight_may_stand_in_the_objective(objective, spread):
     text = "param w = 0\nparam k = 3\nrandom T ~ Bernoulli(50%)\nvar x >= 1\n"
     text += f"let c = 5 + 2 * k * T * x\nminimize z: {objective}"
-    document = model(text)._document
+    document = parts_of(model(text))[0]
     assert risk_weights(document, Names(document), ["k", "w"]) == ["w"]
-    point = frontier_of(solve(text)._solved)
+    point = frontier_of(solved_of(solve(text)))
     assert (point.mean, point.spread) == pytest.approx((8, spread))
 
 

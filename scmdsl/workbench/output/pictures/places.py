@@ -9,7 +9,7 @@ import numpy as np
 
 from scmdsl.arrays import Floats, Ints
 from scmdsl.present.text import width
-from scmdsl.semantics.builtins.geometry import _GLOBE, _PLANE, _columns
+from scmdsl.semantics.builtins.geometry import GLOBE, PLANE, coordinate_columns
 from scmdsl.semantics.domain import Axis
 from scmdsl.workbench.output import drawing
 from scmdsl.workbench.output.pictures.scene import Scene
@@ -29,7 +29,7 @@ def locate(scene: Scene, axis: Axis, codes: Ints) -> Places | None:
     """By the members' own table, or else by any that holds these names."""
     named = all(isinstance(key, str) for key in scene.evaluator.texts.keys(codes[:20]))
     for table in axis.homes or (scene.evaluator.tables if named else ()):
-        plane, globe = _columns(table, _PLANE), _columns(table, _GLOBE)[::-1]
+        plane, globe = coordinate_columns(table, PLANE), coordinate_columns(table, GLOBE)[::-1]
         if table.domain.arity != 1 or not (plane or globe) or not len(codes):
             continue
         rows = table.domain.find([codes])

@@ -60,7 +60,7 @@ def _servers(record: Record, span: Span) -> Floats:
         assert isinstance(chosen, Family)
         return np.asarray(chosen.fetch(np.arange(len(chosen.sets.members))))
     assert isinstance(record, Computed)
-    return forms.constant_of(record._arguments["servers"])
+    return forms.constant_of(record.arguments["servers"])
 
 
 def _chart(
