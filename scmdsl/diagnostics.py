@@ -78,6 +78,12 @@ class ModelError(Exception):
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))
 
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines instead of a traceback."""
+        from scmdsl.workbench.notebook import error_lines
+
+        return error_lines(self.diagnostics)
+
     def at(self, span: Span | None) -> ModelError:
         """The same error, with this place wherever it had none."""
         if all(found.span for found in self.diagnostics):

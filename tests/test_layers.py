@@ -51,6 +51,6 @@ def test_a_layer_imports_only_earlier_ones(layer):
     for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
         for other, late in imported(ast.parse(path.read_text(encoding="utf-8"))):
             # The public classes offer the workbench as methods.
-            if not (late and layer in ("result", "model") and other == "workbench"):
+            if not (late and layer in ("diagnostics", "result", "model") and other == "workbench"):
                 assert LAYERS.index(other) <= LAYERS.index(layer), f"{path.name} imports {other}"
                 assert other not in APART.get(layer, ()), f"{path.name} imports {other}"

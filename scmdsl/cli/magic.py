@@ -14,15 +14,11 @@ from typing import Any
 from scmdsl.cli import Parser, options, solve
 from scmdsl.diagnostics import ModelError, error, suggestion
 from scmdsl.model import parse
-from scmdsl.workbench.notebook import CellError
 
 
 def register(shell: Any) -> None:
     def scm(line: str, cell: str) -> None:
-        try:
-            _run(line, cell, shell.user_ns)
-        except ModelError as failure:
-            raise CellError(failure.diagnostics) from None
+        _run(line, cell, shell.user_ns)
 
     scm.__doc__ = _parser().format_help()  # for `%%scm?`
     shell.register_magic_function(scm, "cell")

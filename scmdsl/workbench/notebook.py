@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from scmdsl.diagnostics import ModelError
+from scmdsl.diagnostics import Diagnostic
 from scmdsl.present.messages import messages
 
 if TYPE_CHECKING:
@@ -17,20 +18,14 @@ def result_text(result: Result) -> str:
     return "\n\n".join(filter(None, [str(result), messages(result.diagnostics).plain]))
 
 
-class CellError(ModelError):
-    """Stops the notebook at this cell, and shows the diagnostics where a traceback would be."""
+def error_lines(diagnostics: Sequence[Diagnostic]) -> list[str]:
+    """In colour, to stand where a traceback would."""
+    from rich.console import Console
+    from rich.text import Text
 
-    def _render_traceback_(self) -> list[str]:
-        from rich.console import Console
-        from rich.text import Text
-
-        out = io.StringIO()
-        console = Console(
-            file=out,
-            force_terminal=True,
-            force_jupyter=False,
-            color_system="standard",
-            soft_wrap=True,
-        )
-        console.print(Text.assemble(*messages(self.diagnostics).pieces), end="")
-        return out.getvalue().splitlines()
+    out = io.StringIO()
+    console = Console(
+        file=out, force_terminal=True, force_jupyter=False, color_system="standard", soft_wrap=True
+    )
+    console.print(Text.assemble(*messages(diagnostics).pieces), end="")
+    return out.getvalue().splitlines()

@@ -25,6 +25,7 @@ CELLS = {
     "json": "%%scm --json\nreport two = 1 + 1",
     "infeasible": "%%scm\nvar x >= 0\nlow: x <= -1",
     "mistake": "%%scm\nparam capacity = 3\nreport r = capacty",
+    "call": "scmdsl.parse('param capacity = 3\\nreport r = capacty')",
     "frame": f"%%scm --data Stores=store{MODEL}",
     "option": "%%scm --sovler highs\nreport r = 1",
     "help": "%%scm --help\nreport r = 1",
@@ -81,3 +82,11 @@ def test_mistakes_are_diagnostics(outputs):
     assert "<cell>:3:12" in text
     assert "did you mean `stores`?" in failure(outputs["frame"])
     assert failure(outputs["option"]).startswith("error[bad-option]")
+
+
+def test_a_mistake_in_a_library_call_is_a_diagnostic_too(outputs):
+    text = failure(outputs["call"])
+    assert text.startswith("error[unknown-name]")
+    assert "2 | report r = capacty" in text
+    assert "Traceback" not in text
+    assert outputs["call"][0].ename == "ModelError"
