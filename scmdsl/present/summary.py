@@ -81,12 +81,7 @@ def _listing(out: Styled, listing: Listing) -> None:
     rows = [[*map(str, members[at]), shown(listing.values[at])] for at in kept[:_MOST_ROWS]]
     headings = ["" if name.startswith("index") else name for name in listing.indices]
     out.table([[*headings, listing.name], *rows], len(headings))
-    _more(out, len(kept) - _MOST_ROWS)
-
-
-def _more(out: Styled, count: int) -> None:
-    if count > 0:
-        out.line((f"  and {count:,} more; `--out` or `--json` gives them all", "dim"))
+    out.more(len(kept) - _MOST_ROWS)
 
 
 def _routes(out: Styled, name: str, trips: Sequence[Trip]) -> None:
@@ -142,4 +137,4 @@ def scenario_table(
         * (len(cases) < len(scenarios)),
     )
     out.table([list(map(shown, row)) for row in rows[:_MOST_ROWS]], 1)
-    _more(out, len(rows) - _MOST_ROWS)
+    out.more(len(rows) - _MOST_ROWS)

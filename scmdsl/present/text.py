@@ -35,6 +35,11 @@ class Styled:
             ]
             self.line(("  " + "  ".join(cells).rstrip(), "bold" if heading and not number else ""))
 
+    def more(self, count: int, words: str = "more") -> None:
+        """Says how much a table left out, if anything."""
+        if count > 0:
+            self.line((f"  and {count:,} {words}; `--out` or `--json` gives them all", "dim"))
+
     @property
     def plain(self) -> str:
         return "".join(text for text, _ in self.pieces).rstrip("\n")

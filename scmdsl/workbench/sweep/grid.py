@@ -36,9 +36,12 @@ class Choice:
 
 @dataclass(frozen=True)
 class Axis:
+    """If its values were written `in_percent`, people are shown them so."""
+
     name: str
     is_table: bool
     choices: list[Choice]
+    in_percent: bool
 
 
 def axes(names: Names, vary: Iterable[tuple[str, object]]) -> list[Axis]:
@@ -52,7 +55,10 @@ def axes(names: Names, vary: Iterable[tuple[str, object]]) -> list[Axis]:
         is_table = isinstance(node, nodes.TableDeclaration)
         is_text = isinstance(node, nodes.Definition) and isinstance(node.value, nodes.Text)
         choices = _sources(name, values) if is_table else _values(name, values, is_text)
-        found[name] = Axis(name, is_table, list(itertools.islice(choices, MOST_RUNS + 1)))
+        in_percent = isinstance(values, str) and "%" in values
+        found[name] = Axis(
+            name, is_table, list(itertools.islice(choices, MOST_RUNS + 1)), in_percent
+        )
         if not found[name].choices:
             raise error("bad-option", f"`{name}` has no values to take", hint="give at least one")
     if not found:

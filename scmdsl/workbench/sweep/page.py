@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from scmdsl.answer import Cell
@@ -44,7 +43,7 @@ def _sections(results: Results) -> list[Section]:
     charts = [_against(results, *pair) for pair in moving[: 1 if frontier else _MOST_CHARTS]]
     return [
         Section("At a glance", [*frontier, *charts]),
-        Section("Runs", [replace(tables.overview(results), name="")]),
+        Section("Runs", [tables.for_people(results)]),
         Section("Diagnostics", [Messages(said)] * bool(said)),
     ]
 

@@ -108,7 +108,10 @@ def sweep(
         for at, p in enumerate(points)
     ]
     varied = [axis.name for axis in axes]
-    return Sweep(tables.Results(document, varied, weights, runs), read, len(done) < len(runs))
+    percents = [axis.name for axis in axes if axis.in_percent]
+    return Sweep(
+        tables.Results(document, varied, weights, percents, runs), read, len(done) < len(runs)
+    )
 
 
 def _check(jobs: object, scheduler: object) -> None:

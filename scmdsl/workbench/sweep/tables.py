@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from scmdsl.algebra.describe import percent
 from scmdsl.answer import Cell
 from scmdsl.diagnostics import Diagnostic, listing
 from scmdsl.present.text import Styled, shown
@@ -17,21 +18,27 @@ from scmdsl.workbench.sweep.runs import Run, sheets_of
 
 _MOST_ROWS = 200
 _MOST_COLUMNS = 14
+_WIDEST_CHOICE = 60
 
 
 @dataclass(frozen=True)
 class Results:
-    """`weights` are those of the `varied` names that weigh risk."""
+    """`weights` are those of the `varied` names that weigh risk; `percents` were given with `%`."""
 
     document: nodes.Document
     varied: list[str]
     weights: list[str]
+    percents: list[str]
     runs: list[Run]
 
     @property
     def objective(self) -> str | None:
         goals = (each for each in self.document.statements if isinstance(each, nodes.Objective))
         return next((each.name.text for each in goals), None)
+
+    def as_written(self, name: str, value: Cell) -> Cell:
+        is_percent = name in self.percents
+        return percent(value) if is_percent and isinstance(value, int | float) else value
 
 
 def figures(results: Results) -> list[tuple[str, list[Cell]]]:
@@ -52,6 +59,42 @@ def figures(results: Results) -> list[tuple[str, list[Cell]]]:
     return found
 
 
+def _choices(results: Results) -> Iterator[tuple[str, list[Cell]]]:
+    """The members at 1 of each binary variable, if they are few and differ between runs."""
+    for node in results.document.statements:
+        if not isinstance(node, nodes.Variable) or node.domain != "binary" or node.recourse:
+            continue
+        name = node.name.text
+        column = [
+            None if name in run.routes else _chosen(run.values.get(name)) for run in results.runs
+        ]
+        texts = {text for text in column if text is not None}
+        if len(texts) > 1 and max(map(len, texts)) <= _WIDEST_CHOICE:
+            yield name, list(column)
+
+
+def _chosen(value: object) -> str | None:
+    if not isinstance(value, dict):
+        return None
+    members = (keys[0] if len(keys) == 1 else f"({', '.join(keys)})" for keys in _ones(value))
+    return ", ".join(members) or "none"
+
+
+def _ones(value: object, keys: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _ones(inner, (*keys, str(key)))
+    elif value:
+        yield keys
+
+
+def for_people(results: Results) -> Sheet:
+    """The overview, with what was varied as it was written."""
+    sheet, count = overview(results), len(results.varied)
+    rows = [(*map(results.as_written, results.varied, row), *row[count:]) for row in sheet.rows]
+    return replace(sheet, name="", rows=rows)
+
+
 def overview(results: Results) -> Sheet:
     runs = results.runs
     columns: list[tuple[str, Sequence[Cell]]] = [
@@ -62,7 +105,10 @@ def overview(results: Results) -> Sheet:
         columns.append(("guarantee", [run.guarantee for run in runs]))
     if any(run.status == "feasible" for run in runs):
         columns.append(("gap", [run.gap for run in runs]))
-    columns += figures(results)
+    numbers = figures(results)
+    # Next to the objective, where a table that is cut short still shows them.
+    first = int(results.objective is not None)
+    columns += [*numbers[:first], *_choices(results), *numbers[first:]]
     rows = list(zip(*(cells for _, cells in columns), strict=True))
     return Sheet("runs", _distinct([name for name, _ in columns]), rows)
 
@@ -104,19 +150,15 @@ def tally(results: Results) -> str:
 
 
 def summary(results: Results) -> Styled:
-    out, sheet = Styled(), overview(results)
+    out, sheet = Styled(), for_people(results)
     out.line((tally(results), "bold"))
     out.line()
     rows = [
         ["" if cell is None else shown(cell) for cell in row] for row in sheet.rows[:_MOST_ROWS]
     ]
     out.table([row[:_MOST_COLUMNS] for row in (sheet.headings, *rows)], len(results.varied) + 1)
-    for more, kind in (
-        (len(sheet.rows) - _MOST_ROWS, "runs"),
-        (len(sheet.headings) - _MOST_COLUMNS, "columns"),
-    ):
-        if more > 0:
-            out.line((f"  and {more:,} more {kind}; `--out` or `--json` gives them all", "dim"))
+    out.more(len(sheet.rows) - _MOST_ROWS, "more runs")
+    out.more(len(sheet.headings) - _MOST_COLUMNS, "more columns")
     return out
 
 
@@ -130,8 +172,12 @@ def diagnostics(results: Results) -> list[Diagnostic]:
     said = []
     for found, runs in about.values():
         if len(runs) < len(results.runs):
-            where = [", ".join(f"{k} = {shown(v)}" for k, v in r.params.items()) for r in runs[:3]]
+            where = [_setting(results, run) for run in runs[:3]]
             where += [f"and {len(runs) - 3:,} more"] * (len(runs) > 3)
             found = replace(found, message=f"{found.message} (with {'; '.join(where)})")
         said.append(found)
     return sorted(said, key=lambda found: ("error", "warning", "note").index(found.severity))
+
+
+def _setting(results: Results, run: Run) -> str:
+    return ", ".join(f"{k} = {shown(results.as_written(k, v))}" for k, v in run.params.items())

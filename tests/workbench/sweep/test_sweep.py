@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -163,3 +164,25 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=os.environ)
     assert (done.stdout, done.stderr) == ("[2, 4]\n", "")
+
+
+def test_the_table_shows_choices_that_change_and_percentages_as_written():
+    text = """
+    param share = 1
+    set Sites = {"Canal", "Ring"}
+    var lease[Sites] binary
+    var always[Sites] binary
+    var pair[Sites, 1..2] binary
+    minimize cost: lease["Canal"] + 2 * lease["Ring"] - sum(always) + sum(pair)
+    enough: sum(lease) >= 2 * share
+    follow: pair["Ring", 2] >= lease["Ring"]
+    """
+    runs = model(text).sweep({"share": "0%,50%,100%"}, jobs=1)
+    table = [re.split(r"\s{2,}", line.strip()) for line in str(runs).splitlines()[2:]]
+    assert table == [
+        ["share", "status", "cost", "lease", "pair"],
+        ["0%", "optimal", "-2", "none", "none"],
+        ["50%", "optimal", "-1", "Canal", "none"],
+        ["100%", "optimal", "2", "Canal, Ring", "(Ring, 2)"],
+    ]
+    assert list(runs.to_frame()["share"]) == [0, 0.5, 1]
