@@ -13,6 +13,7 @@ Status: TypeAlias = Literal["simulated", "certain", "infeasible", "unbounded", "
 Verdict: TypeAlias = Literal["kept", "borderline", "missed", "unknown"]
 
 CONFIDENCE = 0.95
+SOME_RECOURSE = "P(some recourse meets the constraints)"
 _TOLERANCE = 1e-6
 
 

@@ -35,10 +35,11 @@ def _sections(found: Findings) -> list[Section]:
     def table(rows: list[list[str]], caption: str = "") -> list[Part]:
         return [Table(Sheet("", rows[0], rows[1:]), caption)] if len(rows) > 1 else []
 
-    promises = table(summary.promise_rows(found.promises), _BORDERLINE)
+    shown = summary.worth_showing(found.promises)
+    promises = table(summary.promise_rows(shown), _BORDERLINE)
     return [
         *(Section(c.name, [*table(summary.cost_rows(c)), *_histogram(c)]) for c in found.costs),
-        Section("Promises", [*promises, *_levels([p for p in found.promises if p.is_rate])]),
+        Section("Promises", [*promises, *_levels([p for p in shown if p.is_rate])]),
         Section("Reports", table(summary.report_rows(found))),
         Section("Diagnostics", [Messages(found.diagnostics)] * bool(found.diagnostics)),
     ]
@@ -57,7 +58,11 @@ def _histogram(cost: Cost) -> list[Figure]:
             counts, edges = np.histogram(values, min(50, int(2 * len(values) ** (1 / 3)) + 1))
             axes.stairs(counts / len(values), edges, fill=True, color=drawing.BLUE, alpha=0.75)
         marks = [("mean", cost.mean.value, drawing.ORANGE, "-")]
-        marks += [(f"percentile {p}", cost.percentiles[p].value, drawing.INK, ":") for p in (5, 95)]
+        marks += [
+            (f"percentile {p}", each.value, drawing.INK, ":")
+            for p, each in summary.supported_percentiles(cost).items()
+            if p in (5, 95)
+        ]
         entries = [
             (axes.axvline(x, color=colour, linestyle=style), f"{name}: {drawing.rounded(x)}")
             for name, x, colour, style in marks

@@ -17,7 +17,7 @@ from scmdsl.semantics.replay import Plan
 from scmdsl.solve.outcome import Options
 from scmdsl.workbench.simulate import history, intervals, outcomes
 from scmdsl.workbench.simulate.cost import Costing, costing
-from scmdsl.workbench.simulate.findings import Cost, Findings, Promise, Reported
+from scmdsl.workbench.simulate.findings import SOME_RECOURSE, Cost, Findings, Promise, Reported
 from scmdsl.workbench.simulate.plans import Stored
 from scmdsl.workbench.simulate.promises import Claim, as_event, read_constraints
 from scmdsl.workbench.simulate.recourse import Recourse
@@ -123,8 +123,9 @@ class Replay:
             found.costs.append(self._cost(self.cost, tally, found))
         if self.recourse and (self.reading.waiting or found.without_recourse):
             met = intervals.rate(tally.seen - found.without_recourse, tally.seen)
-            chance = "P(some recourse meets the constraints)"
-            found.promises.append(Promise("recourse", chance, ">=", 1.0, met, True, tally.seen))
+            found.promises.append(
+                Promise("recourse", SOME_RECOURSE, ">=", 1.0, met, True, tally.seen)
+            )
         if found.without_recourse:
             message = (
                 f"in {found.without_recourse:,} of {tally.seen:,} outcomes no recourse meets the "

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from scmdsl.present.text import Styled, shown
-from scmdsl.workbench.simulate.findings import Cost, Estimate, Findings, Promise
+from scmdsl.workbench.simulate.findings import SOME_RECOURSE, Cost, Estimate, Findings, Promise
 from scmdsl.workbench.simulate.tables import cost_figures
 
 _MOST_ROWS = 40
@@ -35,14 +36,16 @@ def summary(found: Findings) -> Styled:
             out.line(f"{cost.name} = {shown(cost.mean and cost.mean.value)}")
         return out
     sections = [(cost.name, cost_rows(cost), 1) for cost in found.costs]
-    sections += [("Promises", promise_rows(found.promises), 2), ("Reports", report_rows(found), 1)]
+    sections += [
+        ("Promises", promise_rows(worth_showing(found.promises)), 2),
+        ("Reports", report_rows(found), 1),
+    ]
     for title, rows, left in sections:
         if len(rows) > 1:
             out.line()
             out.line((title, "bold underline"))
             out.table(rows[: _MOST_ROWS + 1], left)
-        if (more := len(rows) - 1 - _MOST_ROWS) > 0:
-            out.line((f"  and {more:,} more; `--out` or `--json` gives them all", "dim"))
+        out.more(len(rows) - 1 - _MOST_ROWS)
     return out
 
 
@@ -50,8 +53,19 @@ def cost_rows(cost: Cost) -> list[list[str]]:
     if cost.sd == 0 and cost.mean and cost.objective in (None, cost.mean):
         planned = [] if cost.planned is None else [["objective as planned", _figure(cost.planned)]]
         return [["", "value"], *planned, ["in every outcome", _figure(cost.mean.value)]]
-    rows = [[label, *_cells(figure, _figure)] for label, figure in cost_figures(cost)]
+    figures = cost_figures(replace(cost, percentiles=supported_percentiles(cost)))
+    rows = [[label, *_cells(figure, _figure)] for label, figure in figures]
     return [["", "value", "95% interval"], *rows]
+
+
+def supported_percentiles(cost: Cost) -> dict[int, Estimate]:
+    """Those for which the outcomes are enough to give an interval with both ends."""
+    return {percent: each for percent, each in cost.percentiles.items() if None not in each}
+
+
+def worth_showing(promises: list[Promise]) -> list[Promise]:
+    """That a recourse exists is no promise of the user's, so it is shown only where it fails."""
+    return [each for each in promises if each.measure != SOME_RECOURSE or each.verdict != "kept"]
 
 
 def promise_rows(promises: list[Promise]) -> list[list[str]]:

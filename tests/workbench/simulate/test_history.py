@@ -1,10 +1,12 @@
 """Held-out history, stored plans, policies and the command."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
+import scmdsl
 from scmdsl import ModelError
 from scmdsl.analytics import forecast
 from scmdsl.cli import main
@@ -202,3 +204,27 @@ def test_the_command_reads_a_stored_plan_and_writes_every_format(tmp_path, monke
     ):
         assert main([*command, *flags]) == 2
         assert f"error[{code}]" in capsys.readouterr().err
+
+
+def test_the_text_leaves_out_what_few_rows_cannot_say():
+    text = """
+    table Days from "days.csv"
+    demand D ~ Empirical(d.sold for d in Days)
+    var stock >= 0
+    recourse sell >= 0
+    maximize profit: 3 * sell - stock
+    held: sell <= stock
+    wanted: sell <= D
+    """
+    plan = scmdsl.parse(text, data={"Days": {"day": [1, 2, 3], "sold": [4, 8, 9]}})
+    days = {"day": [1, 2, 3, 4, 5, 6], "sold": [1, 2, 3, 5, 7, 11]}
+    found = plan.simulate(against={"Days": days})
+    # Six rows bound the median, as 2 / 2**6 is under 5%, and nothing further out.
+    assert re.findall(r"percentile (\d+)", str(found)) == ["50"]
+    assert "recourse" not in str(found)
+    assert len(found.cost.percentiles) == 7
+    assert [each.verdict for each in found.promises] == ["kept"]
+
+    strict = scmdsl.parse(text.replace("sell <= D", "sell == D"), data={"Days": days})
+    busier = {"day": [1, 2], "sold": [3, 12]}
+    assert "some recourse" in str(strict.simulate(against={"Days": busier}))
