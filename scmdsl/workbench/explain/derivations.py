@@ -8,7 +8,6 @@ from typing import TypeAlias
 from scmdsl.ledger import Step
 from scmdsl.workbench.explain import maths
 from scmdsl.workbench.explain.maths import Math
-from scmdsl.workbench.explain.newsvendor import critical_ratio
 from scmdsl.workbench.explain.notation import described, formula
 from scmdsl.workbench.explain.page import Block, Formulas, Paragraph, Row, display
 
@@ -167,7 +166,6 @@ def _routing(step: Step) -> Iterator[Block]:
 
 
 _DERIVATIONS: dict[str, Derivation] = {
-    "critical ratio": critical_ratio,
     "chance constraint by quantile": _by_quantile,
     "chance constraint by cone": _by_cone,
     "chance constraint by moments": _by_moments,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cache
 from typing import Any
 
@@ -32,7 +32,8 @@ def derive() -> tuple[Any, Any]:
     return slope, ratio
 
 
-def critical_ratio(step: Step) -> Iterator[Block]:
+def critical_ratio(step: Step, taken: Container[str]) -> Iterator[Block]:
+    """Its own letters keep clear of the `taken` names."""
     facts = step.facts
     slope, ratio = derive()
     costs = {"c_u": float(facts["under"]), "c_o": float(facts["over"])}
@@ -40,9 +41,10 @@ def critical_ratio(step: Step) -> Iterator[Block]:
     drawn, decision = described(str(facts["quantity"])), described(str(facts["decision"]))
     stocked = described(str(facts["level"]))
     letter = "s" if "s" not in (decision.text, drawn.text) else "level"
+    law, cost = _free("FGH", taken), _free("CKJ", taken)
     level = decision if stocked == decision else maths.name(letter)
     drawn = maths.bracketed(drawn) if " " in drawn.text else drawn
-    symbols = {"c_u": formula("c_u"), "c_o": formula("c_o"), "F": formula("F($s)", s=level)}
+    symbols = {"c_u": formula("c_u"), "c_o": formula("c_o"), "F": formula(f"{law}($s)", s=level)}
     numbers = {name: maths.number(cost, 6) for name, cost in costs.items()}
     parts: dict[str, Math | float] = {"z": drawn, "s": level, "q": decision, "r": value}
     yield Paragraph(
@@ -50,7 +52,7 @@ def critical_ratio(step: Step) -> Iterator[Block]:
         "up to a constant:"
     )
     yield display(
-        formula("C($s) = c_u E[max⟦$z − $s, 0⟧] + c_o E[max⟦$s − $z, 0⟧]", **parts),
+        formula(f"{cost}($s) = c_u E[max⟦$z − $s, 0⟧] + c_o E[max⟦$s − $z, 0⟧]", **parts),
         formula(
             "c_u = $u,  c_o = $o,  $z ∼ $law" + ",  $s = $stocked" * (stocked != decision),
             s=level,
@@ -62,23 +64,27 @@ def critical_ratio(step: Step) -> Iterator[Block]:
         ),
     )
     yield Paragraph(
-        "It is convex. With F the distribution function, its slope "
+        f"It is convex. With {law} the distribution function, its slope "
         + ("to the right first reaches 0" if facts["discrete"] else "is 0")
         + " at the critical ratio:"
     )
     yield display(
-        formula("C′($s) = $slope", s=level, slope=_typeset(slope, symbols)),
+        formula(f"{cost}′($s) = $slope", s=level, slope=_typeset(slope, symbols)),
         formula(
-            f"F($s) {'≥' if facts['discrete'] else '='} $ratio = $numbers = $r",
+            f"{law}($s) {'≥' if facts['discrete'] else '='} $ratio = $numbers = $r",
             ratio=_typeset(ratio, symbols),
             numbers=_typeset(ratio, numbers),
             **parts,
         ),
-        formula("$s = F^{−1}($r) = $best", best=float(facts["quantile"]), **parts)
+        formula(f"$s = {law}^{{−1}}($r) = $best", best=float(facts["quantile"]), **parts)
         + (
             Math() if level == decision else formula("  ⇒ $q = $x", x=float(facts["best"]), **parts)
         ),
     )
+
+
+def _free(letters: str, taken: Container[str]) -> str:
+    return next((letter for letter in letters if letter not in taken), letters[0])
 
 
 def _typeset(expression: Any, symbols: dict[str, Math], is_factor: bool = False) -> Math:

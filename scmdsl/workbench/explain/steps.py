@@ -13,6 +13,7 @@ from scmdsl.syntax.tokens import scan_line
 from scmdsl.workbench.explain import wasserstein
 from scmdsl.workbench.explain.bellman import bellman
 from scmdsl.workbench.explain.derivations import derivation, sentence
+from scmdsl.workbench.explain.newsvendor import critical_ratio
 from scmdsl.workbench.explain.page import Block, Heading, Paragraph
 from scmdsl.workbench.explain.scope import Scope
 
@@ -42,12 +43,20 @@ def step_blocks(compilation: Compilation, scope: Scope) -> Iterator[Block]:
             yield Paragraph(f"This is done {step.count:,} times; the first is shown.")
         if step.rule == "policy" and isinstance(statement, nodes.Policy):
             yield from bellman(statement, scope, step.facts["criterion"] == "average")
+        elif step.rule == "critical ratio":
+            yield from critical_ratio(step, scope.declared)
         elif step.rule in wasserstein.RULES:
             yield from wasserstein.dual(step, compilation.model, statement)
         else:
             yield from derivation(step)
         yield Paragraph(sentence(step.why), "Why:")
-        yield Paragraph(_MEANINGS[step.guarantee], "Guarantee:")
+        yield Paragraph(_guarantee(step), "Guarantee:")
+
+
+def _guarantee(step: Step) -> str:
+    if step.rule == "forecast" and step.guarantee == "exact":
+        return "exact for that distribution, which is an assumption about future errors."
+    return _MEANINGS[step.guarantee]
 
 
 def _title(rule: str) -> str:
@@ -95,11 +104,11 @@ def result_blocks(compilation: Compilation) -> Iterator[Block]:
         yield Paragraph("No program for a solver: every value is computed directly.")
     if program.routings:
         names = listing(f"`{routing.name}`" for routing in program.routings)
-        yield Paragraph(f"The constraints of {names} come on top, as the search needs them.")
+        yield Paragraph(f"The constraints of {names} are added as the search needs them.")
     if program.second_stage:
         yield Paragraph(
-            "That is the master program. The recourse is a linear program of its own, and each "
-            "corner that matters adds a constraint to the master."
+            "That is the master program. The recourse and its constraints are a linear program of "
+            "their own, and each corner that matters adds a constraint to the master."
         )
     if program.separators:
         yield Paragraph("More constraints are generated while it is solved.")
@@ -113,11 +122,11 @@ def _size(program: Program) -> str:
     binary = int((program.integer & (program.lower >= 0) & (program.upper <= 1)).sum())
     kinds = {"binary": binary, "integer": int(program.integer.sum()) - binary}
     whole = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    parts = [
-        _counted(program.size, "variable") + (f" ({whole})" if whole else ""),
-        _counted(len(program.rows), "constraint"),
-        _counted(len(program.rows.values), "non-zero"),
-    ]
+    parts = [_counted(program.size, "variable") + (f" ({whole})" if whole else "")]
+    grows = program.routings or program.second_stage or program.separators
+    if len(program.rows) or not grows:
+        parts.append(_counted(len(program.rows), "constraint"))
+        parts.append(_counted(len(program.rows.values), "non-zero"))
     return listing(parts + [_counted(len(program.cones), "cone")] * bool(program.cones))
 
 

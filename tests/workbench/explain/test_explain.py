@@ -190,3 +190,21 @@ def test_the_command(tmp_path, capsys):
     )
     assert main(["explain", str(path), "--format", "tex"]) == 2
     assert "did you mean" in capsys.readouterr().err
+
+
+def test_the_derivation_does_not_borrow_the_model_s_names():
+    text = scmdsl.parse(NEWSVENDOR.replace("price", "F").replace("D", "C")).explain()
+    assert "With G the distribution function" in text
+    assert "K′(q)" in text
+    assert "F(q)" not in text
+
+
+def test_constraints_that_the_search_adds_are_not_counted_as_none():
+    text = """
+    set S = 1..4
+    var x[i in S, j in S if i != j] binary
+    minimize length: sum((i + 2 * j) * x[i, j] for i in S, j in S if i != j)
+    visit: tour(x)
+    """
+    assert "with 12 variables (12 binary)." in scmdsl.parse(text).explain()
+    assert "0 constraints" in scmdsl.parse("var x >= 0\nminimize cost: x").explain()
