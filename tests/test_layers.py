@@ -9,7 +9,8 @@ import scmdsl
 
 PACKAGE = Path(scmdsl.__file__).parent
 LAYERS = [
-    *("arrays", "limits", "clock", "resources", "diagnostics", "ledger", "program", "answer"),
+    *("arrays", "connected", "limits", "clock", "resources"),
+    *("diagnostics", "ledger", "program", "answer"),
     *("syntax", "data", "algebra", "analytics", "probability", "policies", "semantics"),
     *("reformulate", "solve", "routing", "robust", "verify", "run", "present", "result", "model"),
     *("workbench", "cli", "__main__"),

@@ -18,10 +18,11 @@ from scmdsl.algebra.atoms import Atom
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.operations import monomial
 from scmdsl.arrays import Floats
+from scmdsl.connected import Groups
 from scmdsl.probability import affine
 from scmdsl.probability.derived import enumerated
 from scmdsl.probability.factoring import Column, roots
-from scmdsl.probability.structure import DEEP, Groups
+from scmdsl.probability.structure import DEEP
 
 if TYPE_CHECKING:
     from scmdsl.probability.expectation import Expectations

@@ -9,6 +9,7 @@ from typing import Final, NamedTuple, TypeAlias
 import numpy as np
 
 from scmdsl.arrays import Floats, Ints
+from scmdsl.connected import components
 
 # The positions and the values of a column's entries.
 Column: TypeAlias = tuple[Ints, Floats]
@@ -38,16 +39,6 @@ class Correlations(NamedTuple):
     @property
     def is_sparse(self) -> bool:
         return len(self.values) < self.size * min(self.size / 5, _MOST_DEGREE)
-
-
-def components(size: int, first: Ints, second: Ints) -> Ints:
-    """For each of `size` nodes, the least node that these edges connect it to."""
-    labels = np.arange(size)
-    while not np.array_equal(left := labels[first], right := labels[second]):
-        np.minimum.at(labels, np.maximum(left, right), np.minimum(left, right))
-        while not np.array_equal(higher := labels[labels], labels):
-            labels = higher
-    return labels
 
 
 def grouped(labels: Ints) -> list[Ints]:

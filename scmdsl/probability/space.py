@@ -12,12 +12,12 @@ import numpy as np
 from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, WHOLE, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.arrays import Floats, Ints
+from scmdsl.connected import components
 from scmdsl.diagnostics import Span, error
 from scmdsl.ledger import Ledger
 from scmdsl.probability import attached, linking
 from scmdsl.probability.demands import as_demands
 from scmdsl.probability.designs import uniforms
-from scmdsl.probability.factoring import components
 from scmdsl.probability.kinds import Kind
 from scmdsl.probability.laws import Discrete, Law, LogNormal, Moments, Normal, Undetermined
 from scmdsl.probability.links import Links, pair_keys

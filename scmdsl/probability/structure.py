@@ -8,6 +8,7 @@ from typing import Final, NamedTuple
 from scmdsl.algebra.atoms import Atom
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import EXP, POWER
+from scmdsl.connected import Groups
 from scmdsl.probability.kinds import Kind
 from scmdsl.probability.space import Space
 
@@ -25,25 +26,6 @@ class Shape(NamedTuple):
     polynomial: bool
     partial: bool  # has a `Moments` leaf
     explosive: bool  # grows exponentially, so that the farthest tails may count
-
-
-class Groups:
-    """Disjoint sets of numbers."""
-
-    def __init__(self) -> None:
-        self._parents: dict[int, int] = {}
-
-    def find(self, member: int) -> int:
-        parents = self._parents
-        while (parent := parents.get(member, member)) != member:
-            parents[member] = above = parents.get(parent, parent)
-            member = above
-        return member
-
-    def join(self, members: Iterable[int]) -> None:
-        roots = set(map(self.find, members))
-        least = min(roots, default=0)
-        self._parents.update(dict.fromkeys(roots - {least}, least))
 
 
 def whole_power(atom: Atom) -> int | None:

@@ -11,6 +11,7 @@ from scmdsl.algebra.atoms import DECIDED, RANDOM, RECOURSE, STATISTICS, WHOLE
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.arrays import Ints
+from scmdsl.connected import Groups
 from scmdsl.diagnostics import Diagnostic, note
 from scmdsl.probability.space import Scenarios
 from scmdsl.reformulate import outcomes
@@ -99,21 +100,15 @@ def _independent_parts(lowering: Lowering) -> list[tuple[list[int], list[int]]]:
     leaves = sorted({leaf for tie in ties for leaf in tie if not atoms.has(leaf, RECOURSE)})
     if not leaves or space.scenarios(leaves, _ONE_TABLE) is not None:
         return [(decisions, leaves)]
-    parent = {atom: atom for atom in (*decisions, *leaves)}
-
-    def root(atom: int) -> int:
-        while parent[atom] != atom:
-            parent[atom] = atom = parent[parent[atom]]
-        return atom
-
     first_of_source: dict[int, int] = {}
     same_source = [[leaf, first_of_source.setdefault(space.source(leaf), leaf)] for leaf in leaves]
+    groups = Groups()
     for tie in (*ties, *same_source):
-        for atom in tie[1:]:
-            parent[root(atom)] = root(tie[0])
+        groups.join(tie)
+    root = groups.find
     random_roots = {root(leaf) for leaf in leaves}
     parts: dict[int, tuple[list[int], list[int]]] = {}
-    for atom in parent:
+    for atom in (*decisions, *leaves):
         key = root(atom) if root(atom) in random_roots else root(leaves[0])
         parts.setdefault(key, ([], []))[not atoms.has(atom, RECOURSE)].append(atom)
     return list(parts.values())

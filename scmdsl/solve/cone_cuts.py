@@ -12,8 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats
+from scmdsl.connected import components
 from scmdsl.program import Program, Rows
-from scmdsl.solve.cone_form import ConeForm, components
+from scmdsl.solve.cone_form import ConeForm
 from scmdsl.solve.points import entry_rows, largest, rows_from, sums, with_columns, with_rows
 
 # A limit is about this large in the master, so that the solver's absolute tolerances are small.
@@ -29,7 +30,7 @@ class ConeCuts:
         self.entry = entry_rows(factor)
         places = form.cone_of[self.entry] * form.linear.size + factor.columns
         _, first, same = np.unique(places, return_index=True, return_inverse=True)
-        labels = components(self.entry, self.entry[first][same], len(factor))
+        labels = components(len(factor), self.entry, self.entry[first][same])
         leaders, self.group_of = np.unique(labels, return_inverse=True)
         self.cone_of_group = form.cone_of[leaders]
         self.limits = form.linear.size + np.arange(cones)

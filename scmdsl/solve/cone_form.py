@@ -89,16 +89,3 @@ def _defining_entries(program: Program, columns: Ints, limits: Ints) -> Ints:
     equation = (rows.lower == rows.upper)[row]
     places = np.flatnonzero(candidate[rows.columns] & equation & (rows.values != 0))
     return places[np.unique(row[places], return_index=True)[1]]
-
-
-def components(left: Ints, right: Ints, count: int) -> Ints:
-    """For each of `count` items, the first one that a chain of these pairs links it to."""
-    labels = np.arange(count)
-    while (labels[left] != labels[right]).any():
-        least = np.minimum(labels[left], labels[right])
-        roots = labels[left], labels[right]
-        for root in roots:
-            np.minimum.at(labels, root, least)
-        while (labels[labels] != labels).any():
-            labels = labels[labels]
-    return labels

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats, Ints
+from scmdsl.connected import components
 from scmdsl.program import Program, Rows, Separation, Separator
-from scmdsl.solve.cone_form import components
 from scmdsl.solve.functions import columns_in
 from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.points import entry_rows, largest, sums
@@ -142,7 +142,7 @@ def _groups(program: Program) -> tuple[Ints, Bools]:
     limits = [np.full(len(cone.entries), cone.limit) for cone in program.cones]
     entries, none = [cone.entries for cone in program.cones], np.zeros(0, dtype=np.int64)
     group = components(
-        np.concatenate([none, *limits]), np.concatenate([none, *entries]), program.size
+        program.size, np.concatenate([none, *limits]), np.concatenate([none, *entries])
     )
     held = set(np.flatnonzero(program.integer).tolist())
     uses = np.bincount(

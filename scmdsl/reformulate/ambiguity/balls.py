@@ -9,6 +9,7 @@ import numpy as np
 from scmdsl.algebra.atoms import AMBIGUOUS, WORST
 from scmdsl.algebra.form import Form
 from scmdsl.arrays import Ints
+from scmdsl.connected import Groups
 from scmdsl.diagnostics import Span, error, listing
 from scmdsl.probability.space import Scenarios
 from scmdsl.reformulate.lowering import Lowering
@@ -41,20 +42,13 @@ class Balls:
 
     def components(self, form: Form) -> list[Form]:
         """The terms that hold a ball, in sums that share none of its leaves."""
-        parent: dict[int, int] = {}
-
-        def root(leaf: int) -> int:
-            while parent.setdefault(leaf, leaf) != leaf:
-                parent[leaf] = leaf = parent[parent[leaf]]
-            return leaf
-
         held = [(atom, min(self.below(atom))) for atom in form.terms if self.below(atom)]
-        for atom, first in held:
-            for leaf in self.below(atom):
-                parent[root(leaf)] = root(first)
+        groups = Groups()
+        for atom, _ in held:
+            groups.join(self.below(atom))
         sums: dict[int, dict[int, float]] = {}
         for atom, first in held:
-            sums.setdefault(root(first), {})[atom] = form.terms[atom]
+            sums.setdefault(groups.find(first), {})[atom] = form.terms[atom]
         return [Form(0.0, terms) for terms in sums.values()]
 
     def sort(self, leaves: Sequence[int]) -> tuple[list[int], list[int], list[int]]:
