@@ -36,6 +36,11 @@ def _without_unit(name: str) -> str:
     return _letters(_UNIT.sub("", name))
 
 
+def _without_signs(name: str) -> str:
+    """`Hours / week` is `hours_week`, but `-1` is not `1`."""
+    return _letters(re.sub(r"\W+", " ", name)) if any(map(str.isalpha, name)) else name
+
+
 # From the closest match to the loosest: the form of a header, and of the name asked for.
 _FORMS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
     (str, str),
@@ -43,6 +48,7 @@ _FORMS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
     (_words, _words),
     (_with_unit, _with_unit),
     (_without_unit, _letters),
+    (_without_signs, _letters),
 )
 
 
