@@ -11,6 +11,7 @@ from scmdsl.syntax.tokens import MODEL_KEYWORDS, RESERVED
 
 _AGGREGATES = ("sum", "min", "max", "all", "any", "count")
 _LOOSER_THAN_PRODUCT = ("+", "-", "<=", ">=", "==", "=", "<", ">", ",", ";", "for")
+_COMPARISONS = ("<=", ">=", "==", "!=", "<", ">", "=")
 _WORDS = {"to": "..", "by": "step", "div": "/", "is": "==", "where": "if", "elif": "else if"}
 _WORDS |= {word.upper(): word for word in RESERVED}
 
@@ -111,6 +112,36 @@ def foreign_sign(site: Site) -> ModelError | None:
     if text == "|":
         return site.blame("foreign-sign", "there are no `|…|` bars", "write `abs(x)` or `count(S)`")
     return None
+
+
+def implication(site: Site) -> ModelError | None:
+    """`a -> b`, `a => b`, `a implies b`, or `if a then b`, as the whole of a constraint."""
+    colon = site.find(":")
+    if site.keyword or colon is None or site.opener is not None:
+        return None
+    sign, start = site.at, colon + 1
+    if site[start].text == "if" and site.token.type == "END" and not site.find("else"):
+        sign, start = site.find("then") or 0, start + 1
+    elif site.token.text not in ("->", "⇒", "implies"):
+        follows_comparison = (site.find(*_COMPARISONS) or sign) < sign
+        if site.token.text != "=>" or not follows_comparison:
+            return None
+    if not sign or not site.find(*_COMPARISONS, start=sign + 1):
+        return None
+    either = f"not ({site.spell(start, sign)}) or {site.spell(sign + 1)}"
+    hint = (
+        f"on data or integers, {write(either)}; to let a binary `on` switch a comparison of real "
+        "decisions, write `a <= b + M * (1 - on)`, with M large enough"
+    )
+    return site.blame("implication", "a constraint has no sign for implication", hint, sign)
+
+
+def for_all(site: Site) -> ModelError | None:
+    words = [at for at in (site.at - 1, site.at) if site[at].text in ("forall", "foreach", "∀")]
+    if not words or site.keyword or site.opener is not None:
+        return None
+    hint = "index the statement itself: write `name[i in S]: …`"
+    return site.blame("loop", f"there is no `{site[words[0]].text}`", hint, words[0])
 
 
 def percent(site: Site) -> ModelError | None:
@@ -329,6 +360,8 @@ def missing_operator(site: Site) -> ModelError | None:
 TEXT: tuple[Habit, ...] = (comment, quotes)
 SPELLINGS: tuple[Habit, ...] = (number_spelling, percent, sum_spelling)
 STRUCTURES: tuple[Habit, ...] = (
+    implication,
+    for_all,
     foreign_sign,
     single_equals,
     generator,

@@ -167,6 +167,12 @@ def bad_name(site: Site) -> ModelError | None:
     if site.at == name and token.text in RESERVED and site.after.text in ("=", ":", "[", "~", ""):
         message = f"`{token.text}` is a reserved word, so it cannot be a name"
         return site.blame("reserved-word", message, site.swap(name, name + 1, token.text + "_"))
+    if site.at == 1 and site.keyword in ("var", "recourse") and (sign := site.find("<=")):
+        upper = site.find("<=", start=sign + 1)
+        bounds = f">= {site.spell(1, sign)}" + (f", {site.spell(upper)}" if upper else "")
+        hint = write(f"{site.keyword} {site.spell(sign + 1, upper)} {bounds}")
+        message = "a variable's bounds follow its name"
+        return site.blame("variable-domain", message, f"the name comes first: {hint}")
     if site.at == name and token.type == "NUMBER" and (name or site.find(":")):
         return site.blame("bad-name", "a name cannot start with a digit", "start it with a letter")
     if site.at != name + 1 or not site[name].is_name or site.keyword not in _AFTER_NAME:
