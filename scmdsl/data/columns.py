@@ -244,6 +244,9 @@ def _number_hint(text: str) -> str:
         return "this is a spreadsheet formula or its error; put the number in its place"
     if text.lower() in ("yes", "no", "y", "n"):
         return f'write 1 or 0, or compare the text in the model: `== "{text}"`'
+    if clock := re.fullmatch(r"(\d\d?):([0-5]\d)", text):
+        minutes = 60 * int(clock[1]) + int(clock[2])
+        return f"write a time as a number: `{minutes / 60:.6g}` in hours, or `{minutes}` in minutes"
     if dates.read_date(text):
         return "a date is text: use it as a key, or count periods with `position`"
     return "write the number alone, such as `850.5`; put units and remarks in another column"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -84,12 +85,13 @@ class Site:
                 return value
             case Keys() if (texts := is_text(value.codes)).any():
                 word = self.evaluator.texts.key(int(value.codes[np.argmax(texts)]))
-                raise self.fail(
-                    "not-a-number",
-                    f'{self.text} is the text "{word}", and a number is needed here',
-                    "read a number from the member's row, as in `i.cost`, or use `position(i, S)`",
-                    texts,
+                hint = (
+                    "read a number from the member's row, as in `i.cost`, or use `position(i, S)`"
                 )
+                if re.fullmatch(r"0[0-9]+", str(word)):
+                    hint = f"a leading zero makes keys texts; write `{int(word)}`, or {hint}"
+                message = f'{self.text} is the text "{word}", and a number is needed here'
+                raise self.fail("not-a-number", message, hint, texts)
             case Keys():
                 return value.codes.view(np.float64)
             case Cells():

@@ -39,6 +39,8 @@ class BoundTable:
         self._numbers: dict[int, Floats] = {}
         self._codes: dict[int, Ints] = {}
         self._axes: dict[int, Axis] = {}
+        # By its probabilities, the first column that a `Discrete` took its values from.
+        self.drawn: dict[bytes, int] = {}
         self.domain = self._keyed(key_columns, ends)
         self._refuse_repeats(key_columns)
 

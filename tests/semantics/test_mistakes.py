@@ -30,6 +30,13 @@ var q >= 0, <= 500
         ("c[q in T]: x[1] <= 1", "declared-twice", "line 4"),
         ("c[t in T if x[t] > 0]: x[t] <= 1", "needs-data", "x[1]"),
         ("c: (q > 0) <= 1", "condition-on-real", "binary"),
+        ("c: q == 0 or q >= 5", "condition-on-real", "least * on <= q <= most * on"),
+        ("c: q <= 3 or q + x[1] >= 5", "condition-on-real", "M * (1 - on)"),
+        ("c: q >= 1 and x[1] >= 1", "condition-on-real", "its own constraint"),
+        ("c: q == 200 - D", "needs-level", "recourse"),
+        ("report r = argmax(x)", "unknown-function", "== max(x)"),
+        ("random Y ~ Weibull(1, 2)", "unknown-function", "Gamma"),
+        ('report r = sum(h for h in {"08"})', "not-a-number", "write `8`"),
         ("param p = q", "needs-data", "let"),
         ("param p = D", "needs-data", "E(D)"),
         ("param p = [1, 2]", "wrong-kind", "p[1..2]"),
@@ -108,3 +115,41 @@ def test_unused_declarations_and_bad_scaling_draw_warnings():
 def test_a_replacement_that_fits_nothing_suggests_a_name():
     assert "rate" in mistake("param rate = 1\nreport r = rate", rat=2).hint
     assert mistake("param rate = 1\nreport r = rate", rate="1,5").code == "bad-param"
+
+
+YEARS = """
+table Years {
+  chance  other  wheat  corn
+  25%     50%    1      10
+  75%     50%    3      30
+}
+set Crops = {"wheat", "corn"}
+"""
+
+
+@pytest.mark.parametrize(
+    ("wheat", "corn", "warned"),
+    [
+        ("Years.wheat, Years.chance", "Years.corn, Years.chance", True),
+        ('Years[*, "wheat"], 0.5', 'Years[*, "corn"], 0.5', True),
+        ("Years.wheat, Years.chance", "Years.corn, Years.other", False),
+        ("Years.wheat, Years.chance", "Years.wheat, Years.chance", False),
+    ],
+)
+def test_columns_of_scenarios_drawn_apart_draw_a_warning(wheat, corn, warned):
+    drawn = f"random W ~ Discrete({wheat})\nrandom C ~ Discrete({corn})\n"
+    result = solve(f"{YEARS}{drawn}report r = Cov(W, C)")
+    assert (result["r"], "independent-columns" in codes(result)) == (0, warned)
+
+
+def test_the_fix_for_columns_drawn_apart_keeps_rows_whole():
+    apart = "random Y[c in Crops] ~ Discrete(Years[*, c], Years.chance)\nreport r = Var(sum(Y))"
+    assert codes(solve(YEARS + apart)) == ["independent-columns"]
+    whole = "random Row ~ Discrete(Years, Years.chance)\n"
+    result = solve(YEARS + whole + "report r = Var(sum(Years[Row, c] for c in Crops))")
+    assert (result["r"], codes(result)) == (pytest.approx(22**2 * 3 / 16), [])
+
+
+def test_a_time_of_day_is_shown_as_a_number():
+    found = mistake("table Shifts {\n  start\n  08:30\n}\nreport r = sum(Shifts.start)")
+    assert "`8.5` in hours, or `510` in minutes" in found.hint

@@ -156,4 +156,9 @@ def _needs_level(row: Row, what: str) -> ModelError:
     else:
         message = f"{what} has no limit, so no plan meets this for every outcome"
         hint = f"ask for a probability, `P({written}) >= 95%`, or compare means with `E(…)`"
+        if "==" in written:
+            hint = (
+                "a `var` is fixed before the outcome is known; name what follows the outcome with "
+                "`let`, or declare it as `recourse`, or compare means with `E(…)`"
+            )
     return error("needs-level", message, row.span, hint)

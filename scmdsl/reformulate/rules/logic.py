@@ -29,13 +29,21 @@ def refuse_real(lowering: Lowering, atom: int, side: Side) -> None:
     form = atoms.compounds[atom].arguments[0]
     if atom < lowering.model.written and atoms.has(atom, REAL) and step_of(atoms, form) is None:
         name = atoms.leaf_name(atoms.leaves([atom], REAL)[0])
+        hint = (
+            "give each comparison that must hold its own constraint; to let a binary `on` switch "
+            "one, write `a <= b + M * (1 - on)`, where M is the most that a can exceed b by"
+        )
+        if len(form.terms) == 1 and form.constant == 0:
+            hint = (
+                f"make it `integer`, or add a binary `on` with the constraint `least * on <= "
+                f"{name} <= most * on`, and test `on`"
+            )
         raise error(
             "condition-on-real",
             f"{lowering.written(atom)} tests the real decision `{name}`, which a condition "
             "cannot do",
             atoms.span(atom),
-            f"make it `integer`, or add a binary `on` with a constraint `{name} <= most * "
-            "on` and use `on`",
+            hint,
         )
 
 

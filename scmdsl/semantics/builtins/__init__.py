@@ -40,7 +40,11 @@ _HABITS = {
     "smax": "write `max(x[i] for i in S)`",
     "smin": "write `min(x[i] for i in S)`",
     "prod": "write `exp(sum(log(x[i]) for i in S))`, or a recursive `let`",
+    "argmax": "write the set `{i for i in S if x[i] == max(x)}`",
+    "argmin": "write the set `{i for i in S if x[i] == min(x)}`",
+    "triangular": "add two `Uniform` quantities for a symmetric one, or list values in `Discrete`",
 }
+_OTHER_LAWS = {"beta", "weibull", "pert", "erlang", "geometric", "pareto"}
 
 for _module in iter_modules(__path__):
     import_module(f"{__name__}.{_module.name}")
@@ -58,6 +62,8 @@ def unknown_builtin(call: nodes.Call, is_own_name: bool) -> ModelError:
         hint = f"subscripts take square brackets, `{name}[{subscripts}]`, and a product needs `*`"
     elif name.lower() in _HABITS:
         hint = _HABITS[name.lower()]
+    elif name.lower() in _OTHER_LAWS:
+        hint = "use `Gamma` or `LogNormal` with its mean and deviation, `Moments`, or `Discrete`"
     elif close := nearest(name, BUILTINS):
         hint = f"did you mean `{BUILTINS[close].signature}`?"
     else:

@@ -6,13 +6,14 @@ import numpy as np
 
 from scmdsl.algebra.describe import number
 from scmdsl.arrays import Floats
+from scmdsl.diagnostics import warning
 from scmdsl.probability import laws
 from scmdsl.probability.laws import Law
 from scmdsl.semantics.builtins.declaration import builtin
 from scmdsl.semantics.builtins.invocation import Invocation
 from scmdsl.semantics.convert import is_set, members_at
 from scmdsl.semantics.keys import is_text
-from scmdsl.semantics.values import Family, Grid, Lists, Objects, Value
+from scmdsl.semantics.values import Cells, Family, Grid, Lists, Objects, Value
 
 TOPIC = "Distributions"
 
@@ -195,7 +196,27 @@ def _joined(call: Invocation) -> tuple[Floats, Floats]:
         hint = "list them, as in `Discrete([80, 100], [0.3, 0.7])`, or give a column or a set"
         raise site.fail("wrong-kind", f"`values` needs a collection, not {site.text}", hint)
     values = site.within(np.zeros(len(members), dtype=np.int64)).numbers(entries, "`values`")
-    return values, call.numbers_per_member("probabilities", members)
+    probabilities = call.numbers_per_member("probabilities", members)
+    if isinstance(entries, Cells) and len(values) > 1:
+        _warn_if_scenarios(call, entries, probabilities)
+    return values, probabilities
+
+
+def _warn_if_scenarios(call: Invocation, cells: Cells, probabilities: Floats) -> None:
+    """Two columns of one table with the same probabilities are mostly meant to share a row."""
+    table, column = cells.table, int(cells.columns[0])
+    if (cells.columns != column).any():
+        return
+    first = table.drawn.setdefault(probabilities.tobytes(), column)
+    if first != column:
+        chances = call.arguments["probabilities"].span.text
+        message = f"the columns of `{table.name}` are drawn independently, and not a row at a time"
+        hint = (
+            f"if each row is a scenario, declare `table {table.name}` without a `key`, draw "
+            f"`random Row ~ Discrete({table.name}, {chances})`, and read `{table.name}[Row, j]` or "
+            f"`{table.name}.{table.field_names[-1]}[Row]`"
+        )
+        call.evaluator.ledger.say(warning("independent-columns", message, call.node.span, hint))
 
 
 def _check_table(call: Invocation, row: int, values: Floats, probabilities: Floats) -> None:
