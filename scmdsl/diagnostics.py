@@ -106,6 +106,12 @@ def overflow(span: Span | None) -> ModelError:
     return error("bad-numbers", message, span, "choose units that bring them nearer to 1")
 
 
+def internal_error(failure: Exception, advice: str = "") -> ModelError:
+    message = f"scmdsl itself failed ({type(failure).__name__}: {failure})"
+    hint = f"this is not your mistake; please report it with the model{advice}"
+    return error("internal-error", message, hint=hint)
+
+
 def warning(
     code: str, message: str, span: Span | None = None, hint: str | None = None
 ) -> Diagnostic:

@@ -15,6 +15,7 @@ from scmdsl.arrays import Key
 from scmdsl.diagnostics import Diagnostic, suggestion
 from scmdsl.ledger import Guarantee
 from scmdsl.present import document
+from scmdsl.present.frames import frame_of
 
 if TYPE_CHECKING:
     from scmdsl.run.solving import Solved
@@ -80,16 +81,12 @@ class Result:
 
     def to_frame(self, name: str) -> Any:
         """A pandas frame with a column per subscript, and the values in a column called `name`."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("`to_frame` needs pandas: run `pip install pandas`") from None
         listing = self._listing(name)
         rows = [
             (*member, value)
             for member, value in zip(listing.members(), listing.values, strict=True)
         ]
-        return pandas.DataFrame(rows, columns=[*listing.indices, listing.name])
+        return frame_of([*listing.indices, listing.name], rows)
 
     def to_json(self) -> str:
         """The text that `scmdsl solve --json` prints."""

@@ -17,7 +17,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from scmdsl import __version__
-from scmdsl.diagnostics import ModelError, error, suggestion
+from scmdsl.diagnostics import ModelError, error, internal_error, suggestion
 
 COMMANDS = {
     "solve": "solve a model, check the plan and show it",
@@ -82,11 +82,7 @@ def _dispatch(words: list[str], started: float) -> int:
     except Exception as failure:
         if os.environ.get("SCMDSL_DEBUG"):
             raise
-        message = f"scmdsl itself failed ({type(failure).__name__}: {failure})"
-        hint = (
-            "this is not your mistake; please report it with the model. SCMDSL_DEBUG=1 shows where"
-        )
-        problem = error("internal-error", message, hint=hint)
+        problem = internal_error(failure, ". SCMDSL_DEBUG=1 shows where")
     from scmdsl.cli.output import refuse
 
     return refuse(problem, as_json="--json" in words)

@@ -1,12 +1,14 @@
 """Prints an answer, and gives its exit code."""
 
 import sys
+from collections.abc import Sequence
 
 from scmdsl.answer import Answer
-from scmdsl.diagnostics import ModelError
+from scmdsl.diagnostics import Diagnostic, ModelError
 from scmdsl.present.document import to_json
 from scmdsl.present.messages import messages
 from scmdsl.present.summary import summary
+from scmdsl.present.text import Styled
 
 EXIT_CODES = {
     "optimal": 0,
@@ -22,13 +24,18 @@ EXIT_CODES = {
 def show(answer: Answer, as_json: bool) -> int:
     if as_json:
         print(to_json(answer))
-    else:
-        if answer.status != "error":
-            summary(answer).write(sys.stdout)
-            sys.stdout.flush()
-            print(end="\n" * bool(answer.diagnostics), file=sys.stderr)
+    elif answer.status == "error":
         messages(answer.diagnostics).write(sys.stderr)
+    else:
+        show_text(summary(answer), answer.diagnostics)
     return EXIT_CODES[answer.status]
+
+
+def show_text(text: Styled, diagnostics: Sequence[Diagnostic]) -> None:
+    text.write(sys.stdout)
+    sys.stdout.flush()
+    print(end="\n" * bool(diagnostics), file=sys.stderr)
+    messages(diagnostics).write(sys.stderr)
 
 
 def refuse(failure: ModelError, as_json: bool) -> int:

@@ -1,13 +1,11 @@
 """`scmdsl simulate`."""
 
 import argparse
-import sys
 
 from scmdsl.cli import options
 from scmdsl.cli.counting import progress_bar
-from scmdsl.cli.output import EXIT_CODES
+from scmdsl.cli.output import EXIT_CODES, show_text
 from scmdsl.diagnostics import ModelError
-from scmdsl.present.messages import messages
 from scmdsl.run.options import checked_options
 
 
@@ -48,8 +46,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(simulation.to_json())
     else:
-        summary(findings_of(simulation)).write(sys.stdout)
-        sys.stdout.flush()
-        print(end="\n" * bool(simulation.diagnostics), file=sys.stderr)
-        messages(simulation.diagnostics).write(sys.stderr)
+        show_text(summary(findings_of(simulation)), simulation.diagnostics)
     return code

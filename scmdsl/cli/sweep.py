@@ -5,7 +5,7 @@ import sys
 
 from scmdsl.cli import options
 from scmdsl.cli.counting import progress_bar
-from scmdsl.cli.output import EXIT_CODES
+from scmdsl.cli.output import EXIT_CODES, show_text
 from scmdsl.diagnostics import Diagnostic, ModelError
 from scmdsl.model import parts_of
 from scmdsl.present.messages import messages
@@ -57,10 +57,8 @@ def run(arguments: argparse.Namespace) -> int:
         code, said = EXIT_CODES["error"], failure.diagnostics
     if arguments.json:
         print(runs.to_json())
+        messages(said).write(sys.stderr)
     else:
-        tables.summary(results_of(runs)).write(sys.stdout)
-        sys.stdout.flush()
-        said += tables.diagnostics(results_of(runs))
-        print(end="\n" * bool(said), file=sys.stderr)
-    messages(said).write(sys.stderr)
+        results = results_of(runs)
+        show_text(tables.summary(results), said + tables.diagnostics(results))
     return _INTERRUPTED if runs.interrupted else code

@@ -123,13 +123,7 @@ def scenario_table(
     ranks = _distances_from_mean(first) if farthest else [each.probability for each in first]
     chosen = sorted(range(len(first)), key=lambda at: -ranks[at])[:_MOST_SCENARIOS]
     cases = [first[at] for at in sorted(chosen)]
-    rows: list[list[Cell]] = [["probability", *(case.probability for case in cases)]]
-    for listings in zip(*([*case.random, *case.recourse] for case in cases), strict=True):
-        for at, member in enumerate(listings[0].members()):
-            values = [each.values[at] for each in listings]
-            if any(values) or listings[0].kind == "random":
-                subscript = f"[{', '.join(map(str, member))}]" if member else ""
-                rows.append([listings[0].name + subscript, *values])
+    rows = side_by_side(cases)
     out.line()
     out.line(
         (title, "bold underline"),
@@ -138,3 +132,15 @@ def scenario_table(
     )
     out.table([list(map(shown, row)) for row in rows[:_MOST_ROWS]], 1)
     out.more(len(rows) - _MOST_ROWS)
+
+
+def side_by_side(cases: Sequence[Scenario]) -> list[list[Cell]]:
+    """A column for each scenario, without the recourse rows that are all zero."""
+    rows: list[list[Cell]] = [["probability", *(case.probability for case in cases)]]
+    for listings in zip(*([*case.random, *case.recourse] for case in cases), strict=True):
+        for at, member in enumerate(listings[0].members()):
+            values = [each.values[at] for each in listings]
+            if any(values) or listings[0].kind == "random":
+                subscript = f"[{', '.join(map(str, member))}]" if member else ""
+                rows.append([listings[0].name + subscript, *values])
+    return rows

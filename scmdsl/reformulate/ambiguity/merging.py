@@ -17,6 +17,7 @@ from scmdsl.reformulate.ambiguity.balls import balls_of
 from scmdsl.reformulate.ambiguity.expectation import worst_mean
 from scmdsl.reformulate.ambiguity.shapes import Shapes
 from scmdsl.reformulate.lowering import Lowering
+from scmdsl.reformulate.rules.tails import cvar_rewarded
 
 _MOST_BRANCHES = 256
 _HINTS = {
@@ -87,13 +88,7 @@ def merge(lowering: Lowering, statistics: Form) -> Merged:
 def _by_threshold(lowering: Lowering, atom: int, weight: float) -> tuple[Form, Form]:
     (subject, level), span = lowering.atoms.compounds[atom].arguments, lowering.atoms.span(atom)
     if weight < 0:
-        raise error(
-            "not-convex",
-            f"{lowering.written(atom)} is the mean of the highest outcomes, a cost, so it can "
-            "only be minimised or capped",
-            span,
-            "for the mean of the worst profits, maximise `-CVaR(-profit, p)`",
-        )
+        raise cvar_rewarded(lowering, atom)
     share, threshold = 1 - level.constant, lowering.column("value_at_risk")
     lowering.record(
         "CVaR by its threshold",

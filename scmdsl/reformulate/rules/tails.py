@@ -14,7 +14,7 @@ from scmdsl.algebra.describe import number, percent
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms
 from scmdsl.arrays import Floats
-from scmdsl.diagnostics import error
+from scmdsl.diagnostics import ModelError, error
 from scmdsl.probability import moments
 from scmdsl.reformulate import outcomes, recourse, tangents
 from scmdsl.reformulate.lowering import Lowering, Side
@@ -91,18 +91,22 @@ def quantile_by_chance(lowering: Lowering, atom: int, side: Side) -> Form:
     return value
 
 
+def cvar_rewarded(lowering: Lowering, atom: int) -> ModelError:
+    return error(
+        "not-convex",
+        f"{lowering.written(atom)} is the mean of the highest outcomes, a cost, so it can "
+        "only be minimised or capped",
+        lowering.atoms.span(atom),
+        "for the mean of the worst profits, maximise `-CVaR(-profit, p)`",
+    )
+
+
 def cvar(lowering: Lowering, atom: int, side: Side) -> Form:
     (subject, level), span = _parts(lowering, atom, side), lowering.atoms.span(atom)
     if level == 0:
         return expect(lowering, subject, span)
     if side is not Side.ABOVE:
-        raise error(
-            "not-convex",
-            f"{lowering.written(atom)} is the mean of the highest outcomes, a cost, so it can "
-            "only be minimised or capped",
-            span,
-            "for the mean of the worst profits, maximise `-CVaR(-profit, p)`",
-        )
+        raise cvar_rewarded(lowering, atom)
     if (found := _closed(lowering, atom, "CVaR", subject, level)) is not None:
         return found
     if holds_operator(lowering.atoms, [atom], "late") and (

@@ -9,6 +9,7 @@ import numpy as np
 
 from scmdsl.answer import Cell, Listing, Scenario, Trip
 from scmdsl.arrays import Floats, Key, Member
+from scmdsl.present.summary import side_by_side
 from scmdsl.workbench.output.page import MOST_ROWS, Facts, Part, Table
 from scmdsl.workbench.output.sheets import Sheet
 
@@ -131,21 +132,10 @@ def scenario_tables(scenarios: Sequence[Scenario], extreme: bool = False) -> Ite
             len(chosen) < len(places)
         )
         notes += [f"Group {group} of {len(groups):,} independent ones."] * (len(groups) > 1)
-        rows = _side_by_side([scenarios[at] for at in chosen])
+        rows = side_by_side([scenarios[at] for at in chosen])
         headings = ["scenario", *(str(at + 1) for at in chosen)]
         yield Table(Sheet("", headings, rows), " ".join(notes), is_mixed=True)
 
 
 def _total(case: Scenario) -> float:
     return sum(float(value or 0) for listing in case.random for value in listing.values)
-
-
-def _side_by_side(cases: Sequence[Scenario]) -> list[list[Cell]]:
-    rows: list[list[Cell]] = [["probability", *(case.probability for case in cases)]]
-    for listings in zip(*([*case.random, *case.recourse] for case in cases), strict=True):
-        for at, member in enumerate(listings[0].members()):
-            values = [each.values[at] for each in listings]
-            if any(values) or listings[0].kind == "random":
-                subscript = f"[{', '.join(map(str, member))}]" if member else ""
-                rows.append([listings[0].name + subscript, *values])
-    return rows

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, overload
 
 from scmdsl.diagnostics import ModelError, error, note
+from scmdsl.present.frames import frame_of
 from scmdsl.run.interrupts import catching_interrupts
 from scmdsl.semantics.inputs import Inputs, match_overrides
 from scmdsl.semantics.names import Names
@@ -47,12 +48,8 @@ class Sweep(Sequence[Run]):
 
     def to_frame(self) -> Any:
         """A pandas frame of the table that `scmdsl sweep` prints."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("`to_frame` needs pandas: run `pip install pandas`") from None
         sheet = tables.overview(self._results)
-        return pandas.DataFrame(sheet.rows, columns=sheet.headings)
+        return frame_of(sheet.headings, sheet.rows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a `.json`, `.xlsx` or `.html` file, or a folder of CSV files, as `--out` does."""

@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from scmdsl.diagnostics import ModelError, error
+from scmdsl.diagnostics import ModelError, internal_error
 from scmdsl.model import parse
 from scmdsl.result import solved_of
 from scmdsl.workbench.sweep.frontier import frontier_of
@@ -29,11 +29,8 @@ def perform(job: Job) -> Run:
     except ModelError as failure:
         return unsolved("error", failure.diagnostics)
     except Exception as failure:
-        message = f"scmdsl itself failed ({type(failure).__name__}: {failure})"
-        hint = "this is not your mistake; please report it with the model"
-        if os.environ.get("SCMDSL_DEBUG"):
-            hint = traceback.format_exc()
-        return unsolved("error", error("internal-error", message, hint=hint).diagnostics)
+        where = f"\n{traceback.format_exc()}" if os.environ.get("SCMDSL_DEBUG") else ""
+        return unsolved("error", internal_error(failure, where).diagnostics)
 
 
 def serve() -> None:
