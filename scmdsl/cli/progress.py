@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 from scmdsl.present.text import shown
 from scmdsl.run.options import Progress
+from scmdsl.solve.running import QUIET_THREAD
 
 _QUIET_SECONDS = 1.0
 
@@ -46,7 +47,7 @@ def live_progress() -> Iterator[Progress | None]:
             while not done.wait(0.2):
                 live.update(_line(time.monotonic() - started, *best), refresh=True)
 
-    painter = threading.Thread(target=draw, daemon=True)
+    painter = threading.Thread(target=draw, name=QUIET_THREAD, daemon=True)
     painter.start()
     try:
         yield update

@@ -17,6 +17,7 @@ from scmdsl.routing.root import root_prices
 from scmdsl.routing.search import search_by_cuts
 from scmdsl.routing.standing import Standing
 from scmdsl.routing.variances import compact
+from scmdsl.solve.emit import import_pyomo
 from scmdsl.solve.outcome import Options, Solution, relative_gap
 
 # Up to this many nodes in all, the integer search alone is quickest.
@@ -37,6 +38,7 @@ def solve_once(
         return Solution("infeasible", "scmdsl", diagnostics=tuple(notes)), None
     small = compact(narrow, roots=options.solver in (None, "scip"))
     standing = Standing(build_master(small.program), options)
+    import_pyomo()  # it is quickest before the threads start
     with Plans(standing) as plans:
         may_price = pricing and _may_price(small.program, standing)
         priced = _search(small.program, standing, plans, may_price)

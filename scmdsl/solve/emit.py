@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import math
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +18,7 @@ from scmdsl.program import Block, Cone, Program
 from scmdsl.solve.functions import UNARY, Algebra, Functions, finite
 from scmdsl.solve.names import column_blocks, members_of, row_blocks
 from scmdsl.solve.readback import Emitted, ReadBack, read_back
+from scmdsl.solve.running import QUIET_THREAD
 
 __all__ = ["PyomoModel", "ReadBack", "read_through_pyomo", "through_pyomo"]
 
@@ -34,8 +36,12 @@ def collector_paused() -> Iterator[None]:
 
 
 def import_pyomo() -> Any:
-    """`pyomo.core`. If Pyomo sees SciPy being used it imports most of it, which takes long."""
-    if "pyomo" not in sys.modules:
+    """`pyomo.core`. If Pyomo sees SciPy being used it imports most of it, which takes long.
+
+    So SciPy is hidden meanwhile, unless another thread might miss it.
+    """
+    others = (each for each in threading.enumerate() if each is not threading.current_thread())
+    if "pyomo" not in sys.modules and all(each.name == QUIET_THREAD for each in others):
         import scipy
 
         del sys.modules["scipy"]

@@ -17,6 +17,8 @@ from scmdsl.solve.outcome import Options
 
 POLL_SECONDS = 0.1
 LEAVE_SECONDS = 1.5
+# The name of each thread of ours that imports nothing of SciPy while a model is being built.
+QUIET_THREAD = "scmdsl-quiet"
 
 
 class _Silence:
@@ -105,7 +107,7 @@ def _worker() -> queue.SimpleQueue[Callable[[], None]]:
         while True:
             jobs.get()()
 
-    threading.Thread(target=serve, name="scmdsl-solver", daemon=True).start()
+    threading.Thread(target=serve, name=QUIET_THREAD, daemon=True).start()
     return jobs
 
 

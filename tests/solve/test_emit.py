@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -124,3 +126,23 @@ def test_what_cannot_be_honoured_is_refused():
     emitted.model.one = pyo.SOSConstraint(var=emitted.model.ship, sos=1)
     with pytest.raises(ModelError, match="unsupported-edit"):
         emitted.read()
+
+
+WATCHED_IMPORT = """
+import sys, threading, scipy
+from scmdsl.solve.emit import import_pyomo
+missed = []
+sys.addaudithook(lambda event, _: event == "import" and missed.append("scipy" not in sys.modules))
+if {crowded}:
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+import_pyomo()
+print(any(missed), "scipy.stats" in sys.modules, sys.modules["scipy"] is scipy)
+"""
+
+
+@pytest.mark.parametrize(("crowded", "seen"), [(False, "True False"), (True, "False")])
+def test_scipy_is_hidden_from_pyomo_only_where_no_thread_could_miss_it(crowded, seen):
+    script = WATCHED_IMPORT.format(crowded=crowded)
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.startswith(seen)
+    assert printed.endswith("True\n")

@@ -15,6 +15,7 @@ import numpy as np
 from scmdsl.diagnostics import ModelError, internal_error
 from scmdsl.model import parse
 from scmdsl.result import solved_of
+from scmdsl.solve.running import QUIET_THREAD
 from scmdsl.workbench.sweep.frontier import frontier_of
 from scmdsl.workbench.sweep.runs import Job, Run, run_of, unsolved
 
@@ -37,7 +38,9 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not fall among the replies
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    threading.Thread(
+        target=_listen, args=(sys.stdin.buffer, jobs), name=QUIET_THREAD, daemon=True
+    ).start()
     while True:
         pickle.dump(perform(jobs.get()), replies)
         replies.flush()
