@@ -114,7 +114,9 @@ def run_external(
             return Solution("infeasible", name)
         plain = run_external(without_objective(program), options)
         return Solution("unbounded" if plain.point is not None else plain.status, name)
-    return _solution(program, emitted, results, name, proven=state == "optimal" and not local)
+    # AMPL solvers also say `optimal`, with a warning, for "solved, but an error is likely".
+    proven = state in ("optimal", "globallyOptimal") and str(results.solver.status) == "ok"
+    return _solution(program, emitted, results, name, proven and not local)
 
 
 def _call(name: str, model: Any, options: Options, whole: bool) -> Any:

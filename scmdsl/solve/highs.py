@@ -21,6 +21,7 @@ SMALLEST_COEFFICIENT = 1e-12
 # Its integer search can crash on coefficients of this size.
 LARGEST_WITH_INTEGERS = 1e15
 
+_FEASIBLE = 2  # kSolutionStatusFeasible
 _SETTINGS = {
     "output_flag": False,
     "large_matrix_value": math.inf,
@@ -82,9 +83,7 @@ class HighsModel:
         import highspy
 
         self.highs: Any = highspy.Highs()
-        for name, value in _SETTINGS.items():
-            self.highs.setOptionValue(name, value)
-        self._maximize = program.maximize
+        self.configure(_SETTINGS)
         self._integer = np.array(program.integer, dtype=bool)
         self._start: Floats | None = None
         self._largest = 0.0
@@ -244,8 +243,9 @@ class HighsModel:
         failed = _failed(state)
         notes = (solver_gave_up("HiGHS"),) if failed and options.seconds_left > 0 else ()
         bound = finite(info.mip_dual_bound) if whole and info.valid and not failed else None
-        feasible = 2
-        if state != "kOptimal" and info.primal_solution_status != feasible:
+        if state != "kOptimal" and info.primal_solution_status != _FEASIBLE:
+            if state == "kMemoryLimit":
+                raise MemoryError
             return Solution("stopped", NAME, bound=bound, diagnostics=notes)
         found = self.highs.getSolution()
         objective = float(info.objective_function_value)
