@@ -17,7 +17,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from scmdsl import __version__
-from scmdsl.diagnostics import ModelError, error, internal_error, suggestion
+from scmdsl.diagnostics import ModelError, error, internal_error, listing, nearest, suggestion
 
 COMMANDS = {
     "solve": "solve a model, check the plan and show it",
@@ -89,6 +89,8 @@ def _dispatch(words: list[str], started: float) -> int:
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
+    if words[:1] == ["help"]:
+        words = [*words[1:2], "--help"]
     if words and words[0] in COMMANDS:
         parser = Parser(
             prog=f"scmdsl {words[0]}", description=COMMANDS[words[0]], allow_abbrev=False
@@ -107,7 +109,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
             raise error("bad-option", f"`{parser.prog}` does not take `{extra[0]}`", hint=hint)
         return arguments
     if words and not words[0].startswith("-"):
-        hint = suggestion(words[0], COMMANDS, "commands")
+        hint = f"the commands are {listing((f'`{name}`' for name in COMMANDS), len(COMMANDS))}"
+        if close := nearest(words[0], COMMANDS):
+            hint = f"did you mean `{close}`?"
         if words[0].endswith(".scm"):
             hint = f"did you mean `scmdsl solve {words[0]}`?"
         raise error("bad-option", f"there is no command `{words[0]}`", hint=hint)

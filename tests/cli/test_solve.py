@@ -135,3 +135,15 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_keeps_the_best_plan(tmp_path, s
     os.close(screen)
     assert (process.returncode, result["status"], result["verified"]) == (0, "feasible", True)
     assert result["bound"] <= result["objective"]
+
+
+@pytest.mark.parametrize(("words", "says"), [(["help"], "examples"), (["help", "sweep"], "--vary")])
+def test_help_is_a_command_too(capsys, words, says):
+    with pytest.raises(SystemExit, match="0"):
+        main(words)
+    assert says in capsys.readouterr().out
+
+
+def test_an_unknown_command_lists_them_all(capsys):
+    assert main(["run"]) == 2
+    assert "`lsp` and `examples`" in capsys.readouterr().err
