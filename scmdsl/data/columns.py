@@ -248,5 +248,8 @@ def _number_hint(text: str) -> str:
         minutes = 60 * int(clock[1]) + int(clock[2])
         return f"write a time as a number: `{minutes / 60:.6g}` in hours, or `{minutes}` in minutes"
     if dates.read_date(text):
-        return "a date is text: use it as a key, or count periods with `position`"
+        return (
+            "a date is text: use it as a key, count periods with `position`, or compare it with "
+            'another, as in `>= "2024-03-31"`'
+        )
     return "write the number alone, such as `850.5`; put units and remarks in another column"

@@ -91,11 +91,13 @@ def _check_arity(site: Site, name: str, domain: Domain, given: int) -> None:
     if given == domain.arity:
         return
     example = f"such as `{domain.label(name, 0)}`" if len(domain) else "as in its declaration"
-    raise site.fail(
-        "wrong-subscripts",
-        f"`{name}` takes {domain.arity} subscript{'s' * (domain.arity != 1)}, not {given}",
-        f"name a whole member, {example}; `sum({name}[i, *])` adds up over a subscript",
-    )
+    hint = f"name a whole member, {example}"
+    if given < domain.arity:
+        hint += f"; `sum({name}[i, *])` adds up over a subscript"
+    elif "." in name and domain.arity == 1:
+        hint += "; to look rows up by several columns, declare the table with `key (day, store)`"
+    message = f"`{name}` takes {domain.arity} subscript{'s' * (domain.arity != 1)}, not {given}"
+    raise site.fail("wrong-subscripts", message, hint)
 
 
 def positions(site: Site, name: str, domain: Domain, codes: list[Ints]) -> Ints:
@@ -165,7 +167,9 @@ def _grid_cell(site: Site, grid: Grid, codes: list[Ints]) -> Value:
     arity = sum(factor.arity for factor in grid.factors)
     if len(codes) != arity:
         message = f"`{grid.name}` takes {arity} subscript{'s' * (arity != 1)}, not {len(codes)}"
-        raise site.fail("wrong-subscripts", message, "give one for each of its indices")
+        first = ", ".join(f.texts.show(c[0] for c in f.columns) for f in grid.factors if len(f))
+        hint = f"give one for each of its indices, as in `{grid.name}[{first}]`"
+        raise site.fail("wrong-subscripts", message, hint)
     found, used = [], 0
     for factor in grid.factors:
         found.append(factor.find(codes[used : used + factor.arity]))

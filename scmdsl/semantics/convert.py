@@ -86,7 +86,8 @@ class Site:
             case Keys() if (texts := is_text(value.codes)).any():
                 word = self.evaluator.texts.key(int(value.codes[np.argmax(texts)]))
                 hint = (
-                    "read a number from the member's row, as in `i.cost`, or use `position(i, S)`"
+                    "read a number from the member's row, as in `i.cost`, or use `position(i, S)` "
+                    "or `previous(i, S)`"
                 )
                 if re.fullmatch(r"0[0-9]+", str(word)):
                     hint = f"a leading zero makes keys texts; write `{int(word)}`, or {hint}"
@@ -245,7 +246,10 @@ def _describe(value: Value, text: str, wanted: str) -> tuple[str, str]:
     first = value.items[0] if isinstance(value, Objects) and value.items else None
     if isinstance(value, Family | Grid):
         if wanted == "a set":
-            return "indexed", "run over the set that indexes it, and look its values up"
+            return (
+                "indexed",
+                f"run over the set that indexes it; `{{{text}[i] for i in S}}` is its values",
+            )
         pick = "" if "*" in text else f"pick one member, as in `{text}[i]`, or "
         return "a value per member", f"{pick}combine the members, as in `sum({text})`"
     if isinstance(first, BoundTable):

@@ -71,15 +71,18 @@ class Texts:
             self._loose = None
         return np.array(codes, dtype=np.int64)
 
-    def keep_apart(self, codes: Ints) -> None:
-        """Note that these are different members, however alike they look."""
-        seen: set[str] = set()
+    def keep_apart(self, codes: Ints) -> list[tuple[int, int]]:
+        """Note that these are different members; returns the pairs that look alike."""
+        seen: dict[str, int] = {}
+        alike = []
         for code in np.unique(codes[is_text(codes)]).tolist():
             folded = self._folded[code - _FIRST_TEXT]
             if folded in seen:
                 self._distinct.add(folded)
                 self._loose = None
-            seen.add(folded)
+                alike.append((seen[folded], code))
+            seen.setdefault(folded, code)
+        return alike
 
     def loose(self, codes: Ints) -> Ints:
         """Codes that are equal where the members match loosely."""

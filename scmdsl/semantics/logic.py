@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from scmdsl.algebra.atoms import RANDOM
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.algebra.functions import ROUNDING, Sign
 from scmdsl.arrays import Floats, Ints, owners_of, runs
-from scmdsl.diagnostics import suggestion, warning
+from scmdsl.diagnostics import ModelError, suggestion, warning
 from scmdsl.semantics import values
 from scmdsl.semantics.convert import Site, refuse_beyond_limit
 from scmdsl.semantics.domain import Domain
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 # How far a solved decision may miss what it is compared with, relative to their size.
 PLAN_TOLERANCE = 1e-6
+_DATE = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d)?")
 
 
 def evaluate_if(evaluator: Evaluator, node: nodes.If, frame: Frame) -> Value:
@@ -86,10 +88,33 @@ def evaluate_compare(evaluator: Evaluator, node: nodes.Compare, frame: Frame) ->
         elif (same := _same_members(operator, *left, *right)) is not None:
             part, negated = same, operator == "!="
         else:
-            numbers = left[0].quantity(left[1]), right[0].quantity(right[1])
-            part, negated = _numeric(site, operator, *numbers), False
+            part, negated = _numeric(site, operator, *_ordered(left, right)), False
         parts.append(conditions.negate(evaluator.atoms, part, node.span) if negated else part)
     return _join(site, True, parts)
+
+
+def _ordered(left: tuple[Site, Value], right: tuple[Site, Value]) -> tuple[Quantity, Quantity]:
+    """Both sides as numbers; two dates count minutes."""
+    try:
+        return left[0].quantity(left[1]), right[0].quantity(right[1])
+    except ModelError:
+        ours, theirs = _minutes(*left), _minutes(*right)
+        if ours is None or theirs is None:
+            raise
+        return ours, theirs
+
+
+def _minutes(site: Site, value: Value) -> Floats | None:
+    if not isinstance(value, Keys | Cells):
+        return None
+    distinct, which = np.unique(site.keys(value)[0].codes, return_inverse=True)
+    texts = [str(key) for key in site.evaluator.texts.keys(distinct)]
+    if not all(map(_DATE.fullmatch, texts)):
+        return None
+    try:
+        return np.array(texts, dtype="datetime64[m]").astype(np.float64)[which]
+    except ValueError:
+        return None
 
 
 def _numeric(site: Site, operator: str, left: Quantity, right: Quantity) -> Quantity:

@@ -55,11 +55,20 @@ class BoundTable:
                 codes = self._join_end(column, codes, ends[place])
                 self._axes[position] = Axis(ends[place].axes[0].homes, ends[place])
             else:
-                self._texts.keep_apart(codes)
+                if (alike := self._texts.keep_apart(codes)) and len(key_columns) > 1:
+                    self._warn_of_twins(column, codes, *alike[0])
                 self._axes[position] = Axis((self,) if len(key_columns) == 1 else ())
             self._codes[position] = codes
         columns, axes = tuple(self._codes.values()), tuple(self._axes.values())
         return Domain(self._texts, columns, axes, (self,) * (len(columns) > 1), self.name, ends)
+
+    def _warn_of_twins(self, column: Column, codes: Ints, first: int, second: int) -> None:
+        """One of several key columns repeats its names, so a second spelling is mostly a slip."""
+        names = f"`{self._texts.key(second)}` and `{self._texts.key(first)}`"
+        message = f"{names} are taken to be two different keys of `{self.name}`"
+        hint = "spell them alike, or more differently if they are two things"
+        span = column.span(int(np.argmax(codes == second)))
+        self._ledger.say(warning("two-spellings", message, span, hint))
 
     def _join_end(self, column: Column, codes: Ints, nodes: Domain) -> Ints:
         found = nodes.find([codes])

@@ -145,3 +145,50 @@ def test_work_follows_the_members_that_exist():
     # As a scan this would be ten billion pairs, which is past the limit.
     text = "set N = 1..100_000\nset A = {(i, i + 1) for i in N}"
     assert value("count(i for i in N, j in N if (i, j) in A)", text) == 99_999
+
+
+ORDERS = """
+table Orders {
+  store  due         sent        qty
+  Aldi   2024-12-30  2024-12-31  1
+  ALDI   2025-01-02  2025-01-02  20
+  Spar   2025-02-01  2025-01-15  300
+}
+"""
+
+
+@pytest.mark.parametrize(
+    ("condition", "total"),
+    [
+        ('o.due >= "2025-01-02"', 320),
+        ('o.due > "2025-01-02"', 300),
+        ('"2024-12-31" < o.due < "2025-01-02 00:01"', 20),
+        ("o.sent > o.due", 1),
+        ("o.sent <= o.due", 320),
+    ],
+)
+def test_dates_compare_in_time_order(condition, total):
+    assert value(f"sum(o.qty for o in Orders if {condition})", ORDERS) == total
+
+
+@pytest.mark.parametrize("other", ["2025-01-02", '"2025-13-01"', '"2/1/2025"', "o.store"])
+def test_a_date_compares_only_with_a_date(other):
+    found = mistake(f"{ORDERS}report r = sum(o.qty for o in Orders if o.due > {other})")
+    assert (found.code, '>= "2024-03-31"' in found.hint) == ("not-a-number", True)
+
+
+def test_two_spellings_in_one_of_several_key_columns_draw_a_warning():
+    keyed = ORDERS.replace("Orders", "Orders key (store, due)") + "report r = count(Orders)"
+    assert [(d.code, d.span.text) for d in solve(keyed).diagnostics] == [("two-spellings", "ALDI")]
+    assert codes(solve(keyed.replace("ALDI", "Aldi"))) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "says"),
+    [
+        ('report r = Orders.qty[1, "Aldi"]', "`key ("),
+        ("set Stores = Orders.store", "`{Orders.store[i] for i in S}`"),
+    ],
+)
+def test_a_column_used_as_keys_is_answered(line, says):
+    assert says in mistake(ORDERS + line).hint

@@ -12,7 +12,7 @@ import numpy as np
 from scmdsl.algebra.atoms import DECIDED, REAL
 from scmdsl.algebra.describe import number, percent
 from scmdsl.arrays import Floats
-from scmdsl.diagnostics import ModelError, error, suggestion
+from scmdsl.diagnostics import ModelError, error, suggestion, warning
 from scmdsl.policies.grids import Points, moves_to
 from scmdsl.semantics import indexing
 from scmdsl.semantics.convert import quote
@@ -27,6 +27,8 @@ Kind = TypeVar("Kind", bound=nodes.Statement)
 RESERVED = ("value", "expected", "share")
 MOST_STATES = 5_000_000
 MOST_ENTRIES = 100_000_000
+# A discount factor this low is far more likely to be an interest rate.
+_LIKE_A_RATE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,6 +211,11 @@ class Block:
             message = "with `discount` 1, the costs of a policy that runs `forever` have no total"
             hint = "make it less than 1, or remove the line to get the long-run average"
             raise error("bad-discount", message, node.span, hint)
+        if found.max() <= _LIKE_A_RATE:
+            rate = percent(float(found.max()))
+            message = f"`discount` is a factor, so the next period counts only {rate} of this one"
+            hint = f"for interest of {rate} a period, write `discount 1 / (1 + {rate})`"
+            self.evaluator.ledger.say(warning("low-discount", message, node.span, hint))
         return found
 
     def _start(self) -> Floats:

@@ -220,3 +220,12 @@ def test_the_clock_stops_a_policy():
     text = stock(**FOREVER | {"head": "policy Stock over t in 1..500 {"})
     with pytest.raises(OutOfTime):
         bind(parse(text, "stock.scm"), Inputs(), clock=Impatient())
+
+
+def test_an_interest_rate_given_as_the_discount_draws_a_warning():
+    assert "low-discount" in codes(solve(stock(more="discount 5%")))
+    assert "low-discount" not in codes(solve(stock(more="discount 1 / (1 + 5%)")))
+
+
+def test_a_table_short_of_subscripts_is_shown_with_them_all():
+    assert "`Stock.order[1, 0]`" in mistake(stock(after="report r = Stock.order[1]")).hint
