@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -10,6 +10,18 @@ Result = TypeVar("Result")
 # About what it costs to import Numba and load a cached kernel.
 _PATIENCE_SECONDS = 0.25
 _SMALL = 24
+
+
+def compiled(function: Callable[Arguments, Result], **flags: Any) -> Callable[Arguments, Result]:
+    """By Numba, without the GIL, and cached on disk if there is anywhere to write."""
+    import numba
+
+    flags["nogil"] = True
+    try:
+        made = numba.njit(cache=True, **flags)(function)
+    except RuntimeError:
+        made = numba.njit(**flags)(function)
+    return cast(Callable[Arguments, Result], made)
 
 
 class Kernel(Generic[Arguments, Result]):
@@ -22,9 +34,7 @@ class Kernel(Generic[Arguments, Result]):
 
     def for_size(self, nodes: int) -> Callable[Arguments, Result]:
         if self._compiled is None and (nodes > _SMALL or self._seconds > _PATIENCE_SECONDS):
-            import numba
-
-            self._compiled = numba.njit(cache=True, nogil=True)(self._function)
+            self._compiled = compiled(self._function)
         return self._compiled or self._interpreted
 
     def _interpreted(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> Result:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from scmdsl.solve.outcome import Options
 
 if TYPE_CHECKING:
     import pyvrp
+    from pyvrp.stop import StoppingCriterion
 
 _FOREVER = 1 << 40
 # Rechecking every small improvement of a large plan would take longer than finding it.
@@ -88,18 +88,18 @@ class RouteSearch:
                 if used >= fewest:
                     break
 
-    def _stopper(self, end: float, stall: float, options: Options) -> Callable[[float], bool]:
+    def _stopper(self, end: float, stall: float, options: Options) -> StoppingCriterion:
         least, idle = math.inf, 0
 
-        def stop(cost: float) -> bool:
+        def stop(best_cost: int) -> bool:
             nonlocal least, idle
-            least, idle = (cost, 0) if cost < least else (least, idle + 1)
+            least, idle = (best_cost, 0) if best_cost < least else (least, idle + 1)
             late = time.monotonic() >= end or options.seconds_left <= 0
             return late or self.cancelled or idle > (stall if self.best else 3 * stall)
 
         return stop
 
-    def _search(self, data: pyvrp.ProblemData, stop: Callable[[float], bool], seed: int) -> int:
+    def _search(self, data: pyvrp.ProblemData, stop: StoppingCriterion, seed: int) -> int:
         """Runs PyVRP's iterated local search, and tells how many routes its best plan has."""
         import pyvrp
         from pyvrp.exceptions import PenaltyBoundWarning
@@ -138,7 +138,7 @@ class RouteSearch:
         # Not `catch_warnings`, which is unsafe beside other threads.
         warnings.filterwarnings("ignore", category=PenaltyBoundWarning)
         search = pyvrp.IteratedLocalSearch(data, penalties, local, first, settings)
-        best = search.run(stop, collect_stats=False).best  # type: ignore[arg-type]
+        best = search.run(stop, collect_stats=False).best
         offer(best)
         return best.num_routes()
 

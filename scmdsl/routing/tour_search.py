@@ -1,9 +1,9 @@
 """Iterated 3-opt for starting tours. Importing this module imports Numba."""
 
 import numpy as np
-from numba import njit
 
 from scmdsl.arrays import Floats, Ints
+from scmdsl.routing.kernels import compiled
 from scmdsl.solve.outcome import Options
 
 _NEIGHBOURS = 7
@@ -54,7 +54,7 @@ def _kicks(near: Ints, random: np.random.Generator) -> Ints:
     return np.where(random.random((_KICKS_AT_ONCE, 1)) < 0.2, picked, walkers)
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _reverse(order: Ints, place: Ints, left: int, count: int) -> None:
     size = len(order)
     right = (left + count - 1) % size
@@ -65,7 +65,7 @@ def _reverse(order: Ints, place: Ints, left: int, count: int) -> None:
         right = right - 1 if right else size - 1
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _exchange(order: Ints, place: Ints, a: int, b: int, c: int, d: int) -> None:
     """Replaces ab and cd, which run the same way round, by ac and bd."""
     size = len(order)
@@ -78,7 +78,7 @@ def _exchange(order: Ints, place: Ints, a: int, b: int, c: int, d: int) -> None:
         _reverse(order, place, (place[c] + 1) % size, size - count)
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _improve(
     costs: Floats, near: Ints, symmetric: bool, order: Ints, place: Ints, t1: int
 ) -> tuple[int, int, int, int, int]:
@@ -125,7 +125,7 @@ def _improve(
     return -1, -1, -1, -1, -1
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _length(costs: Floats, order: Ints) -> float:
     total = 0.0
     for at in range(len(order)):
@@ -133,7 +133,7 @@ def _length(costs: Floats, order: Ints) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _iterate(
     costs: Floats,
     near: Ints,

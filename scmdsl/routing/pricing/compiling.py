@@ -10,6 +10,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from scmdsl.clock import OutOfTime
+from scmdsl.routing.kernels import compiled
 from scmdsl.solve.outcome import Options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,16 +20,9 @@ Result = TypeVar("Result")
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class OutOfTime(Exception):
-    """The deadline has passed, or the user has interrupted."""
-
-
 def kernel(function: Function) -> Function:
-    """Compiled for calls from Python, and cached on disk if there is anywhere to write."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_FLAGS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_FLAGS)(function))
+    """Compiled for calls from Python."""
+    return cast(Function, compiled(function, **_FLAGS))
 
 
 def inner(function: Function) -> Function:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
 from scmdsl.arrays import Bools, Floats, Ints, starts_of
+from scmdsl.clock import OutOfTime
 from scmdsl.program import Block, Program, Rows
-from scmdsl.routing.pricing.compiling import OutOfTime
 from scmdsl.routing.pricing.problem import Problem
 from scmdsl.routing.pricing.routes import Routes
 from scmdsl.routing.pricing.rows import Prices, Row, SubsetRow, SumRow, cut_counts, memory_of

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scmdsl.arrays import Bools, Floats
+from scmdsl.clock import OutOfTime
 from scmdsl.diagnostics import Diagnostic, note
 from scmdsl.program import Program
 from scmdsl.routing.pricing import branching, cuts
-from scmdsl.routing.pricing.compiling import OutOfTime, Runner
+from scmdsl.routing.pricing.compiling import Runner
 from scmdsl.routing.pricing.generation import Converged, Generator, Node
 from scmdsl.routing.pricing.master import ZERO, Master, Relaxed, Unsolved
 from scmdsl.routing.pricing.neighbours import Neighbours
