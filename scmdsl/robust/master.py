@@ -22,8 +22,9 @@ class Master:
     Only `kept` cuts go into integer programs: those that some converged solution leaned on.
     """
 
-    def __init__(self, program: Program, stage: SecondStage, solve: Solve) -> None:
+    def __init__(self, program: Program, stage: SecondStage, solve: Solve, warm: bool) -> None:
         self.program, self.stage, self.solve = program, stage, solve
+        self._may_warm = warm
         self.cuts = Rows.join([])
         self.origins: Ints = np.zeros(0, dtype=np.int64)
         self.corners: Floats = np.zeros((0, len(stage.low)))
@@ -144,7 +145,7 @@ class Master:
         """Without integrality, and with these bounds on the first columns."""
         program = self._within(replace(relaxed(self.program), routings=()), lower, upper)
         curved = program.cones or program.smooth or program.separators
-        if curved or options.solver not in (None, "highs"):
+        if curved or not self._may_warm or options.solver not in (None, "highs"):
             return self.solve(with_rows(program, self.cuts.take(self._loaded)), options)
         if self._warm is None:
             self._warm = HighsModel(with_rows(program, self.cuts.take(self._loaded)))

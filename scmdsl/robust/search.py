@@ -32,10 +32,17 @@ _RADII = (1e1, 1e3, 1e5)
 _MOST_STALLS = 3
 
 
-def solve_two_stage(program: Program, options: Options, solve: Solve) -> RobustSolution:
-    """`solve` is given the master, which is an ordinary program."""
+def solve_two_stage(
+    program: Program, options: Options, solve: Solve, *, warm: bool = True
+) -> RobustSolution:
+    """`solve` is given the master, which is an ordinary program.
+
+    With `warm`, linear masters stay in one HiGHS model instead, and `solve` does not see them.
+    """
     assert program.second_stage is not None
-    search = _Search(replace(program, second_stage=None), program.second_stage, options, solve)
+    search = _Search(
+        replace(program, second_stage=None), program.second_stage, options, solve, warm
+    )
     try:
         return search.run()
     except Bottomless:
@@ -53,12 +60,12 @@ class _Candidate:
 
 class _Search:
     def __init__(
-        self, program: Program, stage: SecondStage, options: Options, solve: Solve
+        self, program: Program, stage: SecondStage, options: Options, solve: Solve, warm: bool
     ) -> None:
         self.program, self.stage = program, stage
         self.options = replace(options, duals=False)
         self.record = Record(program, self.options)
-        self.master = Master(program, stage, solve)
+        self.master = Master(program, stage, solve, warm)
         self.climbers = [Climber(stage, recourse) for recourse in stage.programs]
         self.bounds = whole_bounds(program.lower, program.upper, program.integer)
         self.solver = options.solver or "highs"

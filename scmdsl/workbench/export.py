@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -20,7 +19,6 @@ from scmdsl.run.optimising import optimise
 from scmdsl.solve import solve_program
 from scmdsl.solve.emit import PyomoModel
 from scmdsl.solve.export import FORMATS, write_program
-from scmdsl.solve.highs import whole_bounds
 from scmdsl.solve.names import column_blocks, row_blocks
 from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.points import with_rows
@@ -67,7 +65,10 @@ def export(
 
 def _with_generated_rows(program: Program, options: Options) -> tuple[Program, Solution]:
     if program.second_stage is not None:
-        master, solution = _with_corners(program, options)
+        from scmdsl.robust.explicit import explicit_master
+
+        master, solution = explicit_master(program, options, optimise)
+        master = _named("corner", program, master)
         if not (master.routings or master.separators):
             return master, solution
         master, again = _with_generated_rows(master, options)
@@ -81,31 +82,6 @@ def _with_generated_rows(program: Program, options: Options) -> tuple[Program, S
     if solution.cuts is not None:
         plain = _named("tangent", plain, with_rows(plain, solution.cuts))
     return plain, solution
-
-
-def _with_corners(program: Program, options: Options) -> tuple[Program, Solution]:
-    """Of the master programs that the search for corners solves, the one that proves the most."""
-    from scmdsl.robust import solve_two_stage
-
-    size, sign = program.size, -1.0 if program.maximize else 1.0
-    bounds = whole_bounds(program.lower, program.upper, program.integer)
-    best, proven = replace(program, second_stage=None), -math.inf
-
-    def solve(master: Program, inner: Options) -> Solution:
-        nonlocal best, proven
-        found = optimise(master, replace(inner, solver=options.solver))
-        is_whole = np.array_equal((master.lower[:size], master.upper[:size]), bounds)
-        if is_whole and found.bound is not None and sign * found.bound >= proven:
-            best, proven = master, sign * found.bound
-        return found
-
-    # The search solves linear masters by itself, unless it is asked for another solver than HiGHS.
-    solution = solve_two_stage(program, replace(options, solver="scip"), solve)
-    if solution.status == "infeasible" and solution.master is not None:
-        best = with_rows(solution.master, solution.cuts) if solution.cuts else solution.master
-    integer = np.pad(program.integer, (0, best.size - size))
-    best = replace(best, integer=integer, routings=program.routings)
-    return _named("corner", program, best), solution
 
 
 def _named(name: str, before: Program, after: Program) -> Program:
