@@ -14,7 +14,7 @@ from scmdsl.answer import Listing, Status
 from scmdsl.arrays import Key
 from scmdsl.diagnostics import Diagnostic, suggestion
 from scmdsl.ledger import Guarantee
-from scmdsl.present import document
+from scmdsl.present import json_result
 from scmdsl.present.frames import frame_of
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ class Result:
         self.gap: float | None = answer.gap
         self.interval: tuple[float, float] | None = answer.interval
         self.verified: bool = answer.verified
-        self.routes: dict[str, list[list[Key]]] = document.routes(answer)
-        self.policies: dict[str, dict[str, Any]] = document.policies(answer)
+        self.routes: dict[str, list[list[Key]]] = json_result.routes(answer)
+        self.policies: dict[str, dict[str, Any]] = json_result.policies(answer)
         self.worst_case_of: str | None = answer.worst_case_of
         self.conflict: list[str] | None = answer.conflict
         self.diagnostics: list[Diagnostic] = answer.diagnostics
@@ -53,18 +53,19 @@ class Result:
     def values(self) -> dict[str, Any]:
         """Every variable and report: a number, or dicts nested by index."""
         return {
-            name: document.nested(listing) for name, listing in self._solved.answer.listings.items()
+            name: json_result.nested(listing)
+            for name, listing in self._solved.answer.listings.items()
         }
 
     @cached_property
     def scenarios(self) -> list[dict[str, Any]]:
         """Each outcome that the recourse was solved for, with its `probability` and values."""
-        return document.scenarios(self._solved.answer.scenarios)
+        return json_result.scenarios(self._solved.answer.scenarios)
 
     @cached_property
     def worst_case(self) -> list[dict[str, Any]]:
         """The worst distribution in a Wasserstein ball, listed as `scenarios` are."""
-        return document.scenarios(self._solved.answer.worst_case)
+        return json_result.scenarios(self._solved.answer.worst_case)
 
     def __getitem__(self, name: str) -> Any:
         return self.values[self._listing(name).name]
@@ -90,7 +91,7 @@ class Result:
 
     def to_json(self) -> str:
         """The text that `scmdsl solve --json` prints."""
-        return document.to_json(self._solved.answer)
+        return json_result.to_json(self._solved.answer)
 
     def to_dict(self) -> dict[str, Any]:
         """That text as Python data."""

@@ -5,7 +5,7 @@ import json
 import sys
 
 from scmdsl.cli import options
-from scmdsl.present.document import FORMAT, diagnostic
+from scmdsl.present.json_result import FORMAT, diagnostic
 from scmdsl.present.messages import messages
 
 

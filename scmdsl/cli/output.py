@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from scmdsl.answer import Answer
 from scmdsl.diagnostics import Diagnostic, ModelError
-from scmdsl.present.document import to_json
+from scmdsl.present.json_result import to_json
 from scmdsl.present.messages import messages
 from scmdsl.present.summary import summary
 from scmdsl.present.text import Styled

@@ -1,4 +1,4 @@
-"""A live line on the terminal during a long solve."""
+"""What the terminal shows during long work: a live line for a solve, or a bar for many pieces."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from scmdsl.present.text import shown
@@ -65,3 +65,35 @@ def _line(seconds: float, objective: float | None, bound: float | None) -> str:
     if objective is not None and bound is not None:
         facts.append(f"gap {100 * abs(objective - bound) / max(abs(objective), 1):.2f}%")
     return f"{', '.join(facts)} (Ctrl-C keeps the best plan)"
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None] | None]:
+    """Yields what to tell the pieces done and due; None unless standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn(unit),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("(Ctrl-C keeps what is done)"),
+        console=Console(file=sys.stderr),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task(unit)
+
+    def update(done: int, due: int) -> None:
+        bar.update(task, completed=done, total=due)
+        bar.start()
+
+    try:
+        yield update
+    finally:
+        bar.stop()

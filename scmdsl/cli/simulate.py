@@ -3,8 +3,8 @@
 import argparse
 
 from scmdsl.cli import options
-from scmdsl.cli.counting import progress_bar
 from scmdsl.cli.output import EXIT_CODES, show_text
+from scmdsl.cli.progress import progress_bar
 from scmdsl.diagnostics import ModelError
 from scmdsl.run.options import checked_options
 

@@ -4,8 +4,8 @@ import argparse
 import sys
 
 from scmdsl.cli import options
-from scmdsl.cli.counting import progress_bar
 from scmdsl.cli.output import EXIT_CODES, show_text
+from scmdsl.cli.progress import progress_bar
 from scmdsl.diagnostics import Diagnostic, ModelError
 from scmdsl.model import parts_of
 from scmdsl.present.messages import messages

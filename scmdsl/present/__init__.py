@@ -1,1 +1,1 @@
-"""An answer as text, JSON and files."""
+"""An answer as text, JSON and frames."""

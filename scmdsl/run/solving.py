@@ -12,7 +12,7 @@ from scmdsl.answer import Answer, Listing, PolicyAnswer
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import Diagnostic, ModelError, note, warning
 from scmdsl.reformulate import reformulate
-from scmdsl.run import conflicts, duals, listings, optimising, robustness
+from scmdsl.run import conflicts, duals, listings, optimising, worst_cases
 from scmdsl.run.compiling import Compilation, Stopwatch
 from scmdsl.run.cover import check_cover
 from scmdsl.semantics.evaluator import Evaluator
@@ -73,12 +73,12 @@ class _Run:
                 point = optimising.with_ties_broken(model, self.lowered, point, self.options)
             plan = optimising.plan_at(model, self.lowered, optimising.cleaned(read.program, point))
             with self.watch.stage("verify"):
-                worst = robustness.add_recourse(self.compilation, solution, plan, answer)
+                worst = worst_cases.add_recourse(self.compilation, solution, plan, answer)
                 verdict = verify(model, plan, read.dropped_owners, not read.widened, worst)
                 if worst is not None and not read.objective_edited:
-                    answer.diagnostics += robustness.keep_proven(verdict, solution, read.program)
+                    answer.diagnostics += worst_cases.keep_proven(verdict, solution, read.program)
                 self._judge(read, solution, verdict, plan)
-                robustness.show(answer, model, verdict)
+                worst_cases.show(answer, model, verdict)
             with self.watch.stage("report"):
                 rows = len(self.lowered.program.rows)
                 prices = (

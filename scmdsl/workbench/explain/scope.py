@@ -6,18 +6,12 @@ from collections.abc import Iterator
 from itertools import chain, count
 
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import RANDOM_FIELDS
 
 _STATISTICS = frozenset(
     {"E", "P", "Var", "Std", "Cov", "Quantile", "CVaR", "Entropic"}
     | {"mean_interval", "quantile_interval", "risk_weight"}
 )
-_RANDOM_FIELDS = {
-    "Forecast": {"demand"},
-    "Queue": {"number", "time", "wait"},
-    "QueueNetwork": {"number", "time", "wait"},
-    "TransientQueue": {"number", "wait"},
-    "Staffing": {"number", "wait"},
-}
 
 
 class Scope:
@@ -59,10 +53,10 @@ class Scope:
                 return text in self.random
             case nodes.Call(function=function) if function.text in _STATISTICS:
                 return False
-            case nodes.Call(function=function) if function.text in (*_RANDOM_FIELDS, "routes"):
+            case nodes.Call(function=function) if function.text in (*RANDOM_FIELDS, "routes"):
                 return False
             case nodes.Field(base=base, name=name):
-                return name.text in _RANDOM_FIELDS.get(self.maker(base), ())
+                return name.text in RANDOM_FIELDS.get(self.maker(base), ())
         return any(map(self.is_random, nodes.children(node)))
 
     def is_ambiguous(self, node: nodes.Node) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from scmdsl.answer import Cell
 from scmdsl.diagnostics import error
-from scmdsl.present.document import finite
+from scmdsl.present.json_result import finite
 from scmdsl.workbench.output import files
 from scmdsl.workbench.output.sheets import Sheet, UniqueNames
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from scmdsl.answer import Answer, Cell, Listing, PolicyAnswer, Scenario
-from scmdsl.present.document import diagnostic
+from scmdsl.present.json_result import diagnostic
 from scmdsl.workbench.output.sheets import Sheet, UniqueNames
 
 _MOST_POLICY_ROWS = 1_000_000

@@ -12,7 +12,7 @@ from typing import Any
 
 from scmdsl.answer import Cell
 from scmdsl.diagnostics import error
-from scmdsl.present.document import finite
+from scmdsl.present.json_result import finite
 from scmdsl.present.text import shown, width
 from scmdsl.workbench.output.files import write_whole
 from scmdsl.workbench.output.sheets import Sheet, UniqueNames

@@ -14,7 +14,7 @@ from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.model import BoundModel, BoundObjective
 from scmdsl.semantics.replay import Plan
 from scmdsl.syntax import nodes
-from scmdsl.workbench.simulate.keeping import LOCATIONS, open_at
+from scmdsl.workbench.simulate.open_statistics import LOCATIONS, open_at
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.names import Names
 from scmdsl.solve.outcome import Options
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import RECORDS, calls_of
 from scmdsl.workbench.simulate import history, plans, world
 from scmdsl.workbench.simulate.findings import Findings
-from scmdsl.workbench.simulate.keeping import RECORDS, calls_of
 from scmdsl.workbench.simulate.replaying import Replay, Request
 
 MOST_DRAWS = 10_000_000

@@ -18,7 +18,7 @@ from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.names import Names
 from scmdsl.semantics.values import Family, Objects
 from scmdsl.syntax import nodes
-from scmdsl.workbench.simulate.keeping import calls_of
+from scmdsl.workbench.calls import calls_of
 from scmdsl.workbench.simulate.world import rewritten
 
 

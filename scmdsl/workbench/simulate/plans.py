@@ -15,7 +15,7 @@ from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import ModelError, error, listing, suggestion
-from scmdsl.present.document import FORMAT
+from scmdsl.present.json_result import FORMAT
 from scmdsl.result import Result
 from scmdsl.semantics.model import BoundModel, BoundVariable
 from scmdsl.semantics.replay import Plan

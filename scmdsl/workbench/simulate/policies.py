@@ -17,9 +17,9 @@ from scmdsl.semantics.policy.block import Block
 from scmdsl.semantics.policy.record import Policy
 from scmdsl.semantics.policy.simulation import Runs
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import RECORDS, calls_of
 from scmdsl.workbench.simulate import intervals
 from scmdsl.workbench.simulate.findings import Findings, Promise
-from scmdsl.workbench.simulate.keeping import RECORDS, calls_of
 from scmdsl.workbench.simulate.outcomes import STREAM
 from scmdsl.workbench.simulate.policy_promises import Restated, restated
 from scmdsl.workbench.simulate.replaying import DRAWS, Request

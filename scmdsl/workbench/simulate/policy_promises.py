@@ -14,7 +14,7 @@ from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.model import Relation
 from scmdsl.semantics.policy.block import Block
 from scmdsl.syntax import nodes
-from scmdsl.workbench.simulate.keeping import CALLS, calls_of, statistic_calls
+from scmdsl.workbench.calls import CALLS, calls_of, statistic_calls
 from scmdsl.workbench.simulate.world import rewritten
 
 _MOST_MEMBERS = 50

@@ -23,7 +23,7 @@ from scmdsl.semantics.model import BoundConstraint, BoundModel, Relation
 from scmdsl.semantics.replay import Plan, at_plan
 from scmdsl.verify import driving, verify
 from scmdsl.verify.judging import Judge
-from scmdsl.workbench.simulate.keeping import Keeper, open_at
+from scmdsl.workbench.simulate.open_statistics import Keeper, open_at
 from scmdsl.workbench.simulate.tally import open_statistics
 
 _SIGNS = {"<=": (1.0,), ">=": (-1.0,), "==": (1.0, -1.0)}

@@ -17,8 +17,8 @@ from scmdsl.semantics.model import BoundModel
 from scmdsl.solve.outcome import Options
 from scmdsl.workbench.simulate.cost import Costing
 from scmdsl.workbench.simulate.curved import CurvedRecourse
-from scmdsl.workbench.simulate.keeping import LOCATIONS
 from scmdsl.workbench.simulate.linear import LinearRecourse, coefficients
+from scmdsl.workbench.simulate.open_statistics import LOCATIONS
 from scmdsl.workbench.simulate.promises import Claim, Reading
 
 # The weight of a promise beside the cost: enough to choose among equally cheap recourses.

@@ -15,7 +15,8 @@ from scmdsl.diagnostics import ModelError
 from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.replay import Plan
 from scmdsl.semantics.values import Family
-from scmdsl.workbench.simulate.keeping import CALLS, open_at, statistic_calls
+from scmdsl.workbench.calls import CALLS, statistic_calls
+from scmdsl.workbench.simulate.open_statistics import open_at
 from scmdsl.workbench.simulate.plans import Stored, as_number
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from scmdsl.answer import Cell
-from scmdsl.present.document import FORMAT, diagnostic
+from scmdsl.present.json_result import FORMAT, diagnostic
 from scmdsl.workbench.output.sheets import Sheet
 from scmdsl.workbench.simulate.findings import CONFIDENCE, Cost, Estimate, Findings, Promise
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 from scmdsl.diagnostics import Diagnostic, note
 from scmdsl.semantics.names import Names
 from scmdsl.syntax import nodes
-from scmdsl.workbench.simulate.keeping import calls_of
+from scmdsl.workbench.calls import calls_of
 
 Part = TypeVar("Part")
 

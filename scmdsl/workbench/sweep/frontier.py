@@ -12,8 +12,8 @@ from scmdsl.run.solving import Solved
 from scmdsl.semantics.names import Names
 from scmdsl.semantics.statistics import Statistics
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import calls_of
 from scmdsl.workbench.simulate.cost import costing
-from scmdsl.workbench.simulate.keeping import calls_of
 from scmdsl.workbench.sweep.runs import Frontier
 
 _RISKS = {"Std", "Var", "CVaR", "Quantile", "Entropic"}

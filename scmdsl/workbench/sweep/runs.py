@@ -10,7 +10,7 @@ from typing import Any
 
 from scmdsl.answer import Answer, Cell, Status
 from scmdsl.diagnostics import Diagnostic, Source, Span, suggestion
-from scmdsl.present.document import finite
+from scmdsl.present.json_result import finite
 from scmdsl.result import Result, solved_of
 from scmdsl.run.solving import Solved
 from scmdsl.workbench.output import tabulate

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from scmdsl.algebra import forms
-from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, RECOURSE, STATISTICS, WORST, Atom
+from scmdsl.algebra.atoms import AMBIGUOUS, RANDOM, RECOURSE, WORST, Atom
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.diagnostics import Span
@@ -16,12 +16,10 @@ from scmdsl.semantics.model import BoundModel
 from scmdsl.semantics.replay import Plan, at_plan
 from scmdsl.semantics.statistics import Statistics
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import statistic_calls
 
 # Adding a sure amount to the subject adds the same amount to these.
 LOCATIONS = frozenset({"E", "Quantile", "CVaR", "Entropic"})
-CALLS = STATISTICS | {"P"}
-# The built-ins whose records have random fields.
-RECORDS = frozenset({"Forecast", "Queue", "QueueNetwork", "TransientQueue", "Staffing"})
 
 
 class Keeper(Statistics):
@@ -77,15 +75,6 @@ def open_at(model: BoundModel, plan: Plan, also: Collection[str]) -> tuple[Evalu
             symbols = Forms.of_atoms(variable.atoms)
             evaluator.known[variable.name] = named(variable.name, variable.domain, symbols)
     return evaluator, keeper
-
-
-def statistic_calls(node: nodes.Node) -> list[nodes.Call]:
-    return calls_of(node, CALLS)
-
-
-def calls_of(node: nodes.Node, functions: Collection[str]) -> list[nodes.Call]:
-    below = nodes.walk(node)
-    return [p for p in below if isinstance(p, nodes.Call) and p.function.text in functions]
 
 
 def _is_formula(statement: nodes.Statement) -> bool:
