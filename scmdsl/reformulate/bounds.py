@@ -19,9 +19,7 @@ _POLISHING_ROUNDS = 10
 
 
 class Implied:
-    """Bounds on each atom from rows that are each at most 0, one row at a time until they
-    settle.
-    """
+    """Bounds on each atom from rows that are at most 0, a row at a time until they settle."""
 
     def __init__(
         self,

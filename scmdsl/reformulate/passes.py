@@ -52,9 +52,7 @@ def reformulate(
     fresh: bool = False,
     quiet: bool = False,
 ) -> Reformulated:
-    """With `only`, just those members of constraints; `fresh` samples anew; `quiet` records
-    nothing.
-    """
+    """`only` picks members of constraints; `fresh` samples anew; `quiet` records nothing."""
     ambiguity.refuse_conditionals(model)
     batches = {c.name: _batches(c, only) for c in model.constraints}
     ranges = Ranges(

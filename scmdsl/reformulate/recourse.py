@@ -27,9 +27,7 @@ _ONE_TABLE = 200
 
 @dataclass(frozen=True)
 class Stage:
-    """Recourse decisions that wait for the same quantities: `copies[k, s]` is member k in
-    scenario s.
-    """
+    """Decisions that wait for the same quantities: `copies[k, s]` is member k in scenario s."""
 
     decisions: Ints
     scenarios: Scenarios

@@ -69,9 +69,7 @@ def exponent_of(atoms: Atoms, atom: int) -> float | None:
 
 
 def separate(atoms: Atoms, form: Form) -> tuple[Form, dict[int, Form]] | None:
-    """`sure + Σ coefficient[r]·r`, where each r is random and free of decisions, and
-    nothing else is random.
-    """
+    """`sure + Σ coefficient[r]·r`, where only the r are random, and they hold no decision."""
     random, sure = split_random(atoms, form)
     coefficients: dict[int, list[tuple[float, Form]]] = {}
     for atom, weight in random.terms.items():

@@ -1,6 +1,4 @@
-"""Limits on the recourse duals, derived from the recourse program, for the corner search's
-big-M values.
-"""
+"""Limits on the recourse duals, from its program, for the corner search's big-M values."""
 
 from __future__ import annotations
 
@@ -18,8 +16,9 @@ from scmdsl.solve.points import entry_rows, rows_from, sums
 
 @dataclass(frozen=True)
 class DualBounds:
-    """Everywhere in the box some optimal duals lie in `lower..upper`. With them, the cost's slope
-    in each member lies in `least..most`.
+    """Everywhere in the box some optimal duals lie in `lower..upper`.
+
+    With them, the cost's slope in each member lies in `least..most`.
     """
 
     lower: Floats

@@ -20,9 +20,7 @@ _NOISE = 1e-11
 
 
 def optimise(program: Program, options: Options) -> Solution:
-    """Solves a program that is already read back from Pyomo, or whose engine builds its own
-    master.
-    """
+    """For a program that is read back from Pyomo, or whose engine builds its own master."""
     if program.second_stage is not None:
         from scmdsl.robust import solve_two_stage
 

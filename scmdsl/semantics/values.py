@@ -71,9 +71,7 @@ class Sets:
 
 @dataclass(frozen=True, slots=True)
 class Family:
-    """An indexed name, a column or a slice: `fetch` gives the values at positions of its
-    members.
-    """
+    """An indexed name, a column or a slice: `fetch` gives the values at positions in `sets`."""
 
     name: str
     sets: Sets

@@ -24,8 +24,7 @@ _T_95 = 2.1314  # Student's t with 15 degrees of freedom
 
 
 def out_of_sample(model: BoundModel, plan: Plan) -> tuple[float, float] | None:
-    """The objective and the half-width of its 95% interval, by sectioning; None if it is
-    not random.
+    """The objective and its 95% interval's half-width, by sectioning; None if it is not random.
 
     Any recourse in the plan must have been solved for fresh draws.
     """

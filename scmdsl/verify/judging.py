@@ -1,6 +1,4 @@
-"""The highest value of an expression at a plan, where it holds statistics that are not one
-number.
-"""
+"""The highest value at a plan of an expression whose statistics are not one number."""
 
 from __future__ import annotations
 

@@ -117,9 +117,7 @@ def _never_binds(lowering: Lowering, form: Form) -> bool:
 
 
 def _peaks_at_a_corner(lowering: Lowering, part: Form, ranged: set[int]) -> bool:
-    """True if the part is convex in each ranged leaf, or meets each only once, by monotone
-    steps.
-    """
+    """Whether the part is convex in each ranged leaf, or meets each once, by monotone steps."""
     atoms = lowering.atoms
 
     def is_multilinear(atom: int) -> bool:

@@ -103,9 +103,7 @@ def junction(lowering: Lowering, atom: int, side: Side) -> Form:
 
 
 def choice(lowering: Lowering, atom: int, side: Side) -> Form:
-    """`if c then a else b` is b + c·(a − b); a term that may be undefined keeps an `if` of
-    its own.
-    """
+    """`if c then a else b` is b + c·(a − b); a term that may be undefined keeps its own `if`."""
     atoms, span = lowering.atoms, lowering.atoms.span(atom)
     test, *branches = atoms.compounds[atom].arguments
     if not all(math.isfinite(branch.constant) for branch in branches):

@@ -12,9 +12,7 @@ def ungroup(lowering: Lowering, atom: int, side: Side) -> Form:
 
 
 def by_binary(lowering: Lowering, atom: int, side: Side) -> Form | None:
-    """p = b·f for a binary b and low <= f <= high: p >= low·b, p >= f − high·(1 − b), and
-    mirrored.
-    """
+    """p = b·f for binary b and f in low..high: p >= low·b, p >= f − high·(1 − b), and mirrored."""
     atoms, span = lowering.atoms, lowering.atoms.span(atom)
     factors = list(atoms.factors(atom))
     binary = next(filter(atoms.is_binary, factors), None)

@@ -1,6 +1,4 @@
-"""Closed forms for the tail of an expression, shared by `Quantile`, `CVaR` and chance
-constraints.
-"""
+"""Closed forms for an expression's tail, shared by `Quantile`, `CVaR` and chance constraints."""
 
 from __future__ import annotations
 

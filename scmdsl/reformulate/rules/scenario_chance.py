@@ -1,6 +1,4 @@
-"""Chance constraints over scenarios: a binary lets each one fail, within the allowed
-probability.
-"""
+"""Chance constraints over scenarios: a binary lets each fail, within the allowed probability."""
 
 from __future__ import annotations
 
@@ -85,9 +83,7 @@ class _Failures:
             self._ladder(direction, sorted(rungs, reverse=True))
 
     def _ladder(self, direction: Form, rungs: list[tuple[float, int]]) -> None:
-        """direction + height <= 0, from the highest height down to the first that cannot be
-        excused.
-        """
+        """direction + height <= 0, from the highest height to the first that cannot be excused."""
         spent = np.cumsum(self.weights[[scenario for _, scenario in rungs]])
         excusable = int(np.searchsorted(spent, self.budget, side="right"))
         if excusable < len(rungs):

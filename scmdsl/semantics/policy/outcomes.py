@@ -62,8 +62,9 @@ class Rounding:
 
 
 class Outcomes:
-    """Not `exact` if a continuous quantity is rounded or drawn. `negative` is the largest chance
-    of a demand below 0 that was taken as 0.
+    """Not `exact` if a continuous quantity is rounded or drawn.
+
+    `negative` is the largest chance of a demand below 0 that was taken as 0.
     """
 
     def __init__(self, space: Space, forms: Sequence[Form], rounding: Rounding) -> None:
