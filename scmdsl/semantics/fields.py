@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scmdsl.arrays import Ints
 from scmdsl.diagnostics import error, nearest, suggestion
 from scmdsl.semantics import values
 from scmdsl.semantics.access import positions
@@ -58,7 +59,7 @@ def _field(site: Site, node: nodes.Field, base: Value) -> Value:
 def _column(
     site: Site, node: nodes.Field, homes: tuple[BoundTable, ...], keys: list[Keys]
 ) -> tuple[BoundTable, int]:
-    name, base = node.name.text, node.base.span.text
+    name = node.name.text
     for table in homes:
         if (column := table.position(name)) is not None:
             return table, column
@@ -69,6 +70,7 @@ def _column(
     ]
     if homes and (not others or nearest(name, homes[0].field_names)):
         raise no_column(homes[0].name, homes[0].field_names, name, node.name.span)
+    base = node.base.span.text
     what = f"a row of `{homes[0].name}`, which has no column `{name}`" if homes else None
     raise error(
         "unknown-column",
@@ -83,13 +85,14 @@ def _set_column(site: Site, node: nodes.Field, sets: Sets) -> Family:
     domain = sets.members
     homes = domain.homes if domain.arity > 1 else domain.axes[0].homes
     table, column = _column(site, node, homes, [Keys(codes) for codes in domain.columns])
-    rows = positions(
-        Site(site.evaluator, node, Frame(len(domain))),
-        table.name,
-        table.domain,
-        list(domain.columns),
-    )
-    return Family(node.span.text, sets, lambda at: table.cells(column, rows[at]))
+
+    def fetch(at: Ints) -> Value:
+        """Only these rows are looked up, or each level of a recursion would pay for all."""
+        asking = Site(site.evaluator, node, Frame(len(at)))
+        codes = [codes[at] for codes in domain.columns]
+        return table.cells(column, positions(asking, table.name, table.domain, codes))
+
+    return Family(node.span.text, sets, fetch)
 
 
 def _object_field(site: Site, node: nodes.Field, item: object) -> Value:

@@ -124,7 +124,8 @@ def _numeric(site: Site, operator: str, left: Quantity, right: Quantity) -> Quan
     ours, theirs = forms.constant_of(left), forms.constant_of(right)
     difference = forms.subtract(left, right)
     forms.constant_of(difference)[np.isinf(ours) & (ours == theirs)] = 0.0
-    size = np.nan_to_num(np.maximum(np.abs(ours), np.abs(theirs)), posinf=0.0)
+    size = np.maximum(np.abs(ours), np.abs(theirs))
+    size = np.where(np.isfinite(size), size, 0.0)
     random = evaluator.atoms.flags_of(difference) & RANDOM
     if evaluator.is_solved(site.node, real_only=not random):
         tolerance = PLAN_TOLERANCE * np.maximum(size, 1.0)
@@ -167,7 +168,7 @@ def _same_members(
             _warn_if_never_equal(literal, literal.node.value, value)
     loose = site.evaluator.texts.loose
     equal = [loose(a.codes) == loose(b.codes) for a, b in zip(ours, theirs, strict=True)]
-    return np.logical_and.reduce(equal).astype(np.float64)  # type: ignore[no-any-return]
+    return np.asarray(np.logical_and.reduce(equal), dtype=np.float64)
 
 
 def _warn_if_never_equal(site: Site, text: str, value: Value) -> None:
