@@ -133,10 +133,10 @@ class _Verifier:
             yield
         except ModelError as failure:
             for found in failure.diagnostics[:1]:
-                self._fail(f"cannot be checked, as {found.message}", found.span or span)
+                self._fail(f"cannot be checked, as {found.message}", found.span or span, found.hint)
 
-    def _fail(self, message: str, span: Span | None) -> None:
-        hint = (
+    def _fail(self, message: str, span: Span | None, hint: str | None = None) -> None:
+        hint = hint or (
             "this usually comes from numbers of very different sizes: use the smallest big number "
             "that is true, choose units nearer 1, or try the other `--solver`"
         )
