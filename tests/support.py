@@ -39,3 +39,9 @@ def mistake(text, data=None, **params):
 
 def codes(result):
     return [found.code for found in result.diagnostics]
+
+
+def refusal(call, *arguments, **options):
+    with pytest.raises(scmdsl.ModelError) as raised:
+        call(*arguments, **options)
+    return raised.value.diagnostics[0]

@@ -134,10 +134,9 @@ def _simplified(values: NDArray[Any]) -> NDArray[Any] | list[Any]:
 
 
 def _number_of(value: Any) -> float:
-    if isinstance(value, str | datetime.date) or value is None:
-        return math.nan
+    is_number = isinstance(value, numbers.Number | np.bool_)
     try:
-        return float(value) if isinstance(value, numbers.Number | np.bool_) else math.nan  # type: ignore[arg-type]
+        return float(value) if is_number else math.nan
     except (TypeError, ValueError, OverflowError):
         return math.nan
 

@@ -22,7 +22,7 @@ from scmdsl.probability.simulation import draws
 from scmdsl.probability.space import Space
 from scmdsl.probability.statistics import settled_statistic
 
-__all__ = ["covariance", "factor", "is_normal", "mean"]
+__all__ = ["factor", "is_normal", "mean"]
 
 Row: TypeAlias = dict[int, float]
 
@@ -34,11 +34,6 @@ def mean(space: Space, form: Form, span: Span | None) -> float:
     if not space.has_attached and affine.is_affine(space, form):
         return affine.mean(space, form)
     return settled_statistic(space, "E", [form], span)
-
-
-def covariance(space: Space, a: Form, b: Form, span: Span | None) -> float:
-    """An error if `Moments` leave it open."""
-    return settled_statistic(space, "Cov", [a, b], span)
 
 
 def is_normal(space: Space, atoms: Iterable[int]) -> bool:

@@ -4,7 +4,6 @@ import contextlib
 import math
 
 import numpy as np
-import pytest
 
 from scmdsl.data import find_column
 from scmdsl.data.files import read_bytes
@@ -36,18 +35,8 @@ def numbers(table, name):
     return [None if math.isnan(x) else x for x in find_column(table, name).numbers().tolist()]
 
 
-def codes(table):
-    return [found.code for found in table.diagnostics]
-
-
 def objection(table, name, row):
     return find_column(table, name).not_a_number(row, "East").diagnostics[0]
-
-
-def refusal(call, *arguments, **options):
-    with pytest.raises(ModelError) as raised:
-        call(*arguments, **options)
-    return raised.value.diagnostics[0]
 
 
 def exercise(data, name):

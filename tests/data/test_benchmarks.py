@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from tests.data.samples import MATRIX, SOLOMON, TSP, VRP
-from tests.data.support import codes, keys, names, numbers, read, refusal
+from tests.data.support import keys, names, numbers, read
+from tests.support import codes, refusal
 
 
 def distances(table):

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.data.support import keys, names, numbers, read, refusal
+from tests.data.support import keys, names, numbers, read
+from tests.support import refusal
 
 
 def column(*cells, name="k"):

@@ -9,7 +9,8 @@ import xlsxwriter
 from scmdsl import limits
 from scmdsl.data import find_column, fold_key, read_file
 from scmdsl.diagnostics import Source, Span
-from tests.data.support import codes, keys, names, numbers, objection, read, refusal, texts
+from tests.data.support import keys, names, numbers, objection, read, texts
+from tests.support import codes, refusal
 
 
 def listed(cities):

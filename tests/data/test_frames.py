@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 from scmdsl.data import read_object
-from tests.data.support import keys, names, numbers, objection, refusal, texts
+from tests.data.support import keys, names, numbers, objection, texts
+from tests.support import refusal
 
 COLUMNS = {
     "id": [3.0, 1.0, 2.0],

@@ -5,7 +5,8 @@ import pytest
 from scmdsl.data import read_inline
 from scmdsl.diagnostics import Source, Span
 from scmdsl.syntax.nodes import InlineSource
-from tests.data.support import keys, names, numbers, objection, refusal
+from tests.data.support import keys, names, numbers, objection
+from tests.support import refusal
 
 
 def block(*lines):

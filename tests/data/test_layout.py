@@ -1,6 +1,7 @@
 import pytest
 
-from tests.data.support import codes, keys, names, numbers, read, refusal, texts
+from tests.data.support import keys, names, numbers, read, texts
+from tests.support import codes, refusal
 
 ROWS = "East,120\nWest,80.5\n"
 CLEAN = "name,mean\n" + ROWS

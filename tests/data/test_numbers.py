@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scmdsl.data.numerals import read_numeral
-from tests.data.support import keys, numbers, objection, read, refusal
+from tests.data.support import keys, numbers, objection, read
+from tests.support import refusal
 
 
 def column(*cells, delimiter=";"):

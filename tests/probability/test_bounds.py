@@ -12,11 +12,6 @@ from tests.probability.test_statistics import expression
 from tests.probability.world import World
 
 
-@pytest.fixture
-def w():
-    return World()
-
-
 def over_a_grid(function, demand, mark):
     """The least and greatest mean among all laws on a grid with mean 10 and deviation 8."""
     far = np.geomspace(60, 1e5, 30)

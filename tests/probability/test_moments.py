@@ -9,12 +9,8 @@ from pytest import approx
 from scmdsl.diagnostics import ModelError
 from scmdsl.probability import moments
 from scmdsl.probability.laws import Bernoulli, Gamma, Moments, Normal, Poisson, Uniform
+from scmdsl.probability.statistics import settled_statistic
 from tests.probability.world import World
-
-
-@pytest.fixture
-def w():
-    return World()
 
 
 def rows_of(w, values):
@@ -109,7 +105,9 @@ def test_products_of_moments_are_known_only_so_far(w):
     a, b, known = w.random(Moments(2, 1), Moments(3, 2), Uniform(0, 6))
     w.link(a, b, 0.5)
     assert moments.mean(w.space, (a * b + (a + b) ** 2).form, None) == approx(7 + 25 + 7)
-    assert moments.covariance(w.space, (a * known).form, (b * known).form, None) == approx(30)
+    assert settled_statistic(w.space, "Cov", [(a * known).form, (b * known).form], None) == approx(
+        30
+    )
     for action in (lambda: rows_of(w, [a * b]), lambda: moments.mean(w.space, (a**3).form, None)):
         with pytest.raises(ModelError, match="only its moments"):
             action()

@@ -22,11 +22,6 @@ from scmdsl.probability.laws import (
 from tests.probability.world import World, name
 
 
-@pytest.fixture
-def w():
-    return World()
-
-
 def leaves_of(values):
     return [value.leaf for value in values]
 

@@ -29,11 +29,6 @@ from tests.probability.test_laws import Wait
 from tests.probability.world import Value, World, name
 
 
-@pytest.fixture
-def w():
-    return World()
-
-
 def close(value, rel=1e-9):
     return approx(value, rel=rel, abs=1e-13)
 

@@ -111,7 +111,9 @@ def _records(model: BoundModel, name: str) -> Iterator[Forecast]:
 def _shifted(planned: Forecast, errors: Sequence[Floats], node: nodes.Node) -> dict[int, Floats]:
     demand, result = planned.field("demand", node.span), planned.result
     assert isinstance(demand, Family)
-    leaves = forms.as_forms(demand.fetch(np.arange(len(errors)))).atoms  # type: ignore[arg-type]
+    steps = demand.fetch(np.arange(len(errors)))
+    assert isinstance(steps, forms.Forms | np.ndarray)
+    leaves = forms.as_forms(steps).atoms
     origins = min(map(len, errors))
     return {
         leaf: point * np.exp(missed[:origins]) if result.log else point + missed[:origins]

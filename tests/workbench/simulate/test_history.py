@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import scmdsl
-from scmdsl import ModelError
 from scmdsl.analytics import forecast
 from scmdsl.cli import main
-from tests.support import codes, model
+from tests.support import codes, model, refusal
 
 PAIR = """
 table Days {
@@ -47,12 +46,6 @@ policy Stock over t in 1..2 {
   PROMISE
 }
 """
-
-
-def refusal(action):
-    with pytest.raises(ModelError) as raised:
-        action()
-    return raised.value.diagnostics[0]
 
 
 @pytest.mark.parametrize("days", [2, 6])

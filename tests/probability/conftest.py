@@ -1,0 +1,8 @@
+import pytest
+
+from tests.probability.world import World
+
+
+@pytest.fixture
+def w():
+    return World()
