@@ -122,7 +122,7 @@ def _is_wide(standing: Standing) -> bool:
 def _priced(program: Program, standing: Standing, plans: Plans) -> Solution:
     from scmdsl.routing.pricing import solve_by_pricing
 
-    plans.collect(min(2.0, standing.options.seconds_left / 10))
+    plans.collect(min(2.0, standing.options.seconds_left / 10), until_calm=True)
     start = _on_original(program, standing).point
     return solve_by_pricing(program, standing.beside(), start)
 

@@ -56,7 +56,7 @@ class Plans:
                 search = RouteSearch(routing, costs[links], self._allowed(network)[links])
                 arguments = (np.inf, self._options, 20.0)
                 self._running[index] = search, self._threads.submit(search.run, *arguments)
-        self.collect(min(1.0, self._options.seconds_left / 10))
+        self.collect(min(1.0, self._options.seconds_left / 10), until_calm=True)
 
     def improve(self, prices: Prices) -> None:
         """Another try, now that the relaxation tells which links matter and what they cost."""
@@ -75,17 +75,22 @@ class Plans:
                 self._routes[index] = self._quick_routes(network, costs) or known
         self._offer()
 
-    def collect(self, seconds: float = 0.0) -> None:
-        """Takes what the threads have found, after waiting this long unless they finish first."""
+    def collect(self, seconds: float = 0.0, until_calm: bool = False) -> None:
+        """Takes what the threads have found, after waiting this long unless they finish first.
+
+        With `until_calm`, the wait also ends once their plans have stopped improving.
+        """
         end = time.monotonic() + seconds
         futures = [future for _, future in self._running.values()]
         while True:
-            done, busy = wait(futures, min(max(end - time.monotonic(), 0.0), 0.5))
+            done, busy = wait(futures, min(max(end - time.monotonic(), 0.0), 0.1 if until_calm else 0.5))
             for future in done:
                 future.result()
             for index, (search, _) in self._running.items():
                 self._routes[index] = search.best or self._routes[index]
             self._offer()
+            if until_calm and all(search.has_calmed for search, _ in self._running.values()):
+                return
             if not busy or time.monotonic() >= end or self._standing.settled:
                 return
 

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 _FOREVER = 1 << 40
 # Rechecking every small improvement of a large plan would take longer than finding it.
 _REST_SECONDS = 0.1
+# Per stop.
+_CALM_ROUNDS = 5
 # The shares of a random load's own safety margin that are tried in its place.
 _MARGINS = (0.3, 0.45, 0.6, 0.8, 1.0)
 
@@ -58,6 +60,7 @@ class RouteSearch:
     def __init__(self, routing: Routing, costs: Floats, allowed: Bools | None = None) -> None:
         self.best: Routes | None = None
         self.cancelled = False
+        self._idle = 0
         self._routing = routing
         self._costs = costs
         self._best_cost = math.inf
@@ -66,6 +69,11 @@ class RouteSearch:
         self._table = arc_table(routing)
         self._table[routing.tails[~self._allowed], routing.heads[~self._allowed]] = -1
         self._stops = np.delete(np.arange(len(routing.nodes)), home_of(routing))
+
+    @property
+    def has_calmed(self) -> bool:
+        """Whether it has a plan that it has not improved for a while. It still may."""
+        return self.best is not None and self._idle > _CALM_ROUNDS * len(self._stops)
 
     def run(self, seconds: float, options: Options, patience: float = 1.0) -> None:
         """`patience` scales how long it goes on without improvement."""
@@ -94,6 +102,7 @@ class RouteSearch:
         def stop(best_cost: int) -> bool:
             nonlocal least, idle
             least, idle = (best_cost, 0) if best_cost < least else (least, idle + 1)
+            self._idle = idle
             late = time.monotonic() >= end or options.seconds_left <= 0
             return late or self.cancelled or idle > (stall if self.best else 3 * stall)
 
