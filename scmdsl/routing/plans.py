@@ -82,8 +82,9 @@ class Plans:
         """
         end = time.monotonic() + seconds
         futures = [future for _, future in self._running.values()]
+        pause = 0.1 if until_calm else 0.5
         while True:
-            done, busy = wait(futures, min(max(end - time.monotonic(), 0.0), 0.1 if until_calm else 0.5))
+            done, busy = wait(futures, min(max(end - time.monotonic(), 0.0), pause))
             for future in done:
                 future.result()
             for index, (search, _) in self._running.items():
