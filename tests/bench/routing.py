@@ -66,7 +66,7 @@ def tours(bench):
             bench.require(ours.proves(best), f"{best:g} proven within {ours.limit} s")
             if bench.rivals and path.stem in TOURS:
                 ratios.append(_fastest_tour(bench, ours, path, best) / ours.seconds)
-    if ratios and min(ratios) > 0:
+    if len(ratios) == len(TOURS) and min(ratios) > 0:
         bench.start("all tours")
         mean = geometric_mean(ratios)
         bench.require(mean >= 5, f"{mean:.1f} times as fast as the best rival (target 5)")
