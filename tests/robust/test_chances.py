@@ -142,3 +142,35 @@ def test_a_limit_that_the_ball_can_pass_is_a_conflict():
 )
 def test_what_has_no_form_is_refused(text, code):
     assert mistake(f"{declared(history(0), box='')}var q\n{text}").code == code
+
+
+PAIRED = """
+    set T = 1..5
+    demand D ~ Empirical(d for d in T)
+    random Z ~ Empirical(10 * (d - 1) for d in T)
+"""
+
+
+@pytest.mark.parametrize(("load", "second"), [("D + Z", 6 + 30), ("D * Z", 6 * 30)])
+def test_the_allowed_share_may_fail_when_the_box_keeps_the_rest_safe(load, second):
+    """One observation in five may fail, so the second highest at the top of the box decides."""
+    text = f"""
+    ambiguity D within Wasserstein(5, high = 6)
+    var q
+    minimize stock: q
+    k: P({load} <= q) >= 80%
+    """
+    assert optimum(PAIRED + text)["q"] == approx(second)
+
+
+def test_a_plan_that_the_ball_cannot_move_gets_the_observed_quantile():
+    text = """
+    param level = 0.6
+    ambiguity D within Wasserstein(0.5)
+    var q >= 0 <= 100
+    var x >= 0 <= 1
+    minimize cost: q + x
+    k: P(x * D + Z <= q) >= level
+    """
+    assert optimum(PAIRED + text).objective == approx(20)
+    assert optimum(PAIRED + text, guarantee="safe", level=0.8).objective >= 30

@@ -218,9 +218,13 @@ class _Event:
         return float(values[order[min(int(at), len(values) - 1)]])
 
     def _budget(
-        self, risk: float, norm: Form, most: float, excused: Floats
+        self, risk: float, norm: Form, most: float, excused: Floats, may_rest: bool = False
     ) -> tuple[Form, Quantity, Forms, list[Quantity]]:
-        """t; t − s and the binary of each observation; and the rows that tie them to δ."""
+        """t; t − s and the binary of each observation; and the rows that tie them to δ.
+
+        The whole share `risk` can fail as observed only if the plan `may_rest`: it may have no
+        slope in the ball, so that nothing more can be moved to failure.
+        """
         lowering, weights, count = self.lowering, self.table.weights, len(self.table)
         reach = lowering.column("reach", 0.0)
         short = Forms.of_atoms(lowering.columns("shortfall", count, 0.0))
@@ -233,7 +237,7 @@ class _Event:
         fails = Forms(np.zeros(count), starts, binaries, np.ones(len(at)))
         if len(at):
             allowed = risk / weights.min()
-            if np.ptp(weights) <= 1e-15:
+            if np.ptp(weights) <= 1e-15 and not may_rest:
                 allowed = math.ceil(allowed - 1e-9) - 1
             rows.append(Forms.of([self.table.mean(fails) / weights.min() - allowed]))
             rows.append(forms.take(forms.add([kept, fails.shift(-1.0).scale(most)]), at))
@@ -301,16 +305,22 @@ class _Event:
         norm = lowering.column("steepest", 0.0)
         lowering.require(Forms.of([slope - norm for slope in signed]), span=self.span)
         excess, most = np.zeros(len(self.table)), 0.0
-        if risk > self.table.weights.min() * (1 + 1e-9):
+        only_ball = len(self.moving) == len(self.table.values)
+        may_rest = not only_ball and bool(((lows <= 0) & (highs >= 0)).all())
+        least = self.table.weights.min()
+        binaries = risk > least * (1 + 1e-9)
+        if may_rest and not binaries and risk > least * (1 - 1e-9):
+            self._safe("no failure", "A plan that the ball cannot move may fail one observation.")
+        if binaries:
             purpose = "this chance constraint is modelled with a binary per observation"
             steepest = max(ranges.big_m(slope, self.span, purpose) for slope in signed)
             most = max(steepest * self._farthest(risk), _SMALLEST_M)
-            if len(self.moving) == len(self.table.values):
+            if only_ball:
                 excess = self._excesses(lows, highs, risk)
             else:
                 each = forms.unpack(values)
                 excess = np.array([max(ranges.big_m(v, self.span, purpose), 0.0) for v in each])
-        _, kept, fails, rows = self._budget(risk, norm, most, excess)
+        _, kept, fails, rows = self._budget(risk, norm, most, excess, may_rest)
         return forms.stack([*rows, forms.add([kept, values, fails.scale(-excess)])])
 
     def _excesses(self, lows: Floats, highs: Floats, risk: float) -> Floats:

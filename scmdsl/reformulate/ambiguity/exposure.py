@@ -48,6 +48,9 @@ class Exposure:
 
     def _cost_of_exceeding(self, level: float, risk: float) -> float:
         distances = self._distances(level)
+        # Where no more than the allowed share can get there at all, no budget is enough.
+        if self.weights[np.isfinite(distances)].sum() <= risk + 1e-13:
+            return np.inf
         order = np.argsort(distances)
         weights = self.weights[order]
         moved = np.clip(risk - (np.cumsum(weights) - weights), 0.0, weights)
