@@ -28,6 +28,7 @@ from scmdsl.syntax import nodes
 MOST_PAIRS = 25_000_000
 _SAMPLE = 16
 _TOLERANCE = 1e-11
+_NEAR_MISS = 1e-4
 
 
 class Step(ABC):
@@ -186,7 +187,20 @@ class Limit(Step):
             self.calculator.refuse_bad_subscripts(
                 rows.take(np.flatnonzero(undefined)), [form], again
             )
-        return worst <= _tolerance(form)
+        holds = worst <= _least_tolerance(form)
+        # Only a near miss is worth the work of sizing its terms.
+        if len(near := np.flatnonzero(~holds & (worst <= _NEAR_MISS * max(_weights(form))))):
+            holds[near] = worst[near] <= self._tolerance(rows.take(near), form)
+        return holds
+
+    def _tolerance(self, rows: Rows, form: Form) -> Floats:
+        """Grows with the terms, but a huge one such as `1e12 * open` excuses only its rounding."""
+        size = np.full(rows.size, abs(form.constant))
+        for atom, weight in form.terms.items():
+            if not self.calculator.atoms.has(atom, RANDOM):
+                size += np.abs(weight * self.calculator.sure(rows, Form.of(atom)))
+        size, least = np.nan_to_num(size, posinf=0.0), _least_tolerance(form)
+        return np.asarray(np.clip(_TOLERANCE * size, least, 1e5 * least) + 1e-15 * size)
 
     def _worst(self, calculator: Calculator, rows: Rows, form: Form) -> Floats:
         atoms = calculator.atoms
@@ -207,13 +221,16 @@ class Limit(Step):
             for form in case.forms or ():
                 if leaves <= set(self.calculator.atoms.leaves(form.terms)):
                     worst = self._worst(self.calculator, case.rows, form)
-                    tight[case.places] |= worst >= -_tolerance(form)
+                    tight[case.places] |= worst >= -self._tolerance(case.rows, form)
         return tight
 
 
-def _tolerance(form: Form) -> float:
-    sizes = [abs(x) for x in (form.constant, *form.terms.values()) if np.isfinite(x)]
-    return _TOLERANCE * max(sizes, default=0.0)
+def _weights(form: Form) -> list[float]:
+    return [abs(weight) for weight in form.terms.values() if np.isfinite(weight)] or [1.0]
+
+
+def _least_tolerance(form: Form) -> float:
+    return _TOLERANCE * min(_weights(form))
 
 
 def checked_mean(calculator: Calculator, rows: Rows, form: Form) -> Floats:

@@ -28,12 +28,14 @@ def forecast_spans(block: Block) -> set[Span]:
     }
 
 
-def check(block: Block, formulas: Sequence[Formula]) -> None:
+def check(block: Block, formulas: Sequence[Formula], final: Formula | None) -> None:
     """A quantity that periods use alike is drawn afresh in each. Any other tie is refused."""
     space, atoms = block.evaluator.space, block.evaluator.atoms
     for periods in _leaves_by_period(block, formulas):
         for usage in _grouped(periods, atoms.span):
             _check_sharing(block, usage)
+        if final is not None:
+            periods[block.frame.size] = _leaves_after(block, final, periods)
         for usage in _grouped(periods, space.source):
             ordered = sorted(usage, key=len)
             for ours, theirs in itertools.pairwise(ordered):
@@ -53,6 +55,16 @@ def _leaves_by_period(block: Block, formulas: Sequence[Formula]) -> Iterator[dic
     common = found[()]
     for periods in found.values():
         yield {period: leaves | common.get(period, set()) for period, leaves in periods.items()}
+
+
+def _leaves_after(block: Block, final: Formula, periods: dict[int, set[int]]) -> set[int]:
+    """`final` is one more period, for the further members of what the periods draw."""
+    space, span = block.evaluator.space, block.evaluator.atoms.span
+    drawn = set().union(*periods.values())
+    declarations = set(map(span, drawn))
+    forms = [form for each in final.readings.values() if isinstance(each, tuple) for form in each]
+    leaves = (leaf for leaf in space.leaves(*forms) if space.kind(leaf) != Kind.SURE)
+    return {leaf for leaf in leaves if leaf not in drawn and span(leaf) in declarations}
 
 
 def _grouped(periods: dict[int, set[int]], key: Callable[[int], Hashable]) -> Iterator[Usage]:

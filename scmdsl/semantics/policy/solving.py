@@ -90,7 +90,7 @@ def _finite(stages: Stages) -> Solution:
         tables.append(_table(block, rows, pairs))
         pairs_count = max(pairs_count, rows.size)
     tables.reverse()
-    dependence.check(block, stages.formulas)
+    dependence.check(block, stages.formulas, stages.final)
 
     def lifetimes(period: int) -> Floats:
         live = tables[period].live if period < len(tables) else np.isfinite(last[:-1])

@@ -85,6 +85,14 @@ def stock(**changes):
         ),
         ({"before": NORMALS + "corr(D[1], D[2]) = 0.5"}, "dependent-periods", "depend on each"),
         (
+            {
+                "before": "demand D[1..4] ~ Normal(2, 0.2)\ncorr(D[3], D[4]) = 0.5",
+                "more": "final level * D[4]",
+            },
+            "dependent-periods",
+            "`D[3]` and `D[4]`",
+        ),
+        (
             {"before": "demand D[t in 1..3] ~ Empirical(t + k for k in 1..2)"},
             "dependent-periods",
             "observed together",

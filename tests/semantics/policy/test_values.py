@@ -562,3 +562,31 @@ def test_a_value_feeds_an_ordinary_model():
     """)
     assert result.objective == pytest.approx(2 * result.policies["Stock"]["value"])
     assert result.verified
+
+
+@pytest.mark.parametrize("gate", ["1e12 * open", "1e12 * (open > 0)", "1e12 - 1e12 * (1 - open)"])
+def test_a_huge_coefficient_does_not_loosen_a_constraint(gate):
+    declarations = f"""
+        policy Buy over t in 1..1 {{
+          state s in 0..1 start 0
+          action open in 0..1
+          action order in 0..8
+          gate: order <= {gate}
+          maximize order - 5 * open
+          next s = 0
+        }}
+    """
+    assert value("Buy.value", declarations) == 8 - 5
+
+
+def test_rounding_in_large_amounts_does_not_break_a_constraint():
+    declarations = """
+        policy Spend over t in 1..1 {
+          state cash in 0..1_000_000 step 100_000 start 700_000
+          action spend in 0..1_000_000 step 10_000
+          share: spend <= 0.7 * cash
+          maximize spend
+          next cash = 0
+        }
+    """
+    assert value("Spend.value", declarations) == 490_000
