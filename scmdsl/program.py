@@ -108,9 +108,6 @@ class Loads:
     needed: Callable[[Ints], float] | None = None
     # Whether `needed` is proven monotone and subadditive, which rounded capacity cuts rest on.
     subadditive: bool = True
-    # Where `needed(S)` is `mean(S) + z·√(1ᵀ covariance[S, S] 1)`.
-    z: float = 0.0
-    covariance: Floats | None = None
 
 
 @dataclass(frozen=True)

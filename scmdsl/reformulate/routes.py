@@ -158,4 +158,4 @@ def _by_moments(mean: Floats, covariance: Floats, z: float, capacity: float) -> 
         return float(mean[stops].sum()) + z * math.sqrt(variance)
 
     grows = z >= 0 and (mean >= 0).all() and (covariance >= -1e-12 * covariance.max()).all()
-    return Loads(mean, capacity, needed, bool(grows), z, covariance)
+    return Loads(mean, capacity, needed, bool(grows))

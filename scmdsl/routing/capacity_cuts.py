@@ -8,6 +8,7 @@ from scmdsl.arrays import Bools, Floats, Ints
 from scmdsl.program import Loads, Routing
 from scmdsl.routing.feasibility import (
     countable_loads,
+    home_of,
     single_loads,
     stops_of,
     vehicles_needed,
@@ -65,7 +66,7 @@ def distant_sets(routing: Routing, distance: Floats) -> list[tuple[Ints, int]]:
 def _violated(
     routing: Routing, loads: Loads | None, support: Support, sides: Bools
 ) -> list[tuple[Ints, int]]:
-    sides = sides ^ sides[:, [routing.depot or 0]]
+    sides = sides ^ sides[:, [home_of(routing)]]
     distinct = {side.tobytes(): row for row, side in enumerate(sides) if side.any()}
     sides = sides[list(distinct.values())]
     found = []
@@ -88,7 +89,7 @@ def _searched(routing: Routing, loads: Loads, graph: Support, most: int) -> Bool
     inner = graph.avoiding(routing.depot)
     weights = np.zeros((graph.size, graph.size))
     weights[graph.first[inner], graph.second[inner]] = graph.weight[inner]
-    seeds = np.delete(np.arange(graph.size), graph.groups[routing.depot or 0])
+    seeds = np.delete(np.arange(graph.size), graph.groups[home_of(routing)])
     affordable = _SEARCH_WORK // (graph.size * (graph.size + levels * _TABU_STEPS)) + 1
     if len(seeds) > affordable:
         seeds = np.random.default_rng(len(graph.weight)).permutation(seeds)[:affordable]
@@ -113,7 +114,8 @@ def _unlike(sets: Bools, most: int) -> Bools:
     chosen: list[int] = []
     while len(chosen) < most and open_.any():
         chosen.append(first := int(open_.argmax()))
-        shared = members @ members[first]
+        with np.errstate(invalid="ignore"):  # BLAS can raise the flag on zeros and ones alone
+            shared = members @ members[first]
         open_ &= shared < _OVERLAP * (sizes + sizes[first] - shared)
     return sets[chosen]
 

@@ -59,9 +59,9 @@ def _may_price(program: Program, standing: Standing) -> bool:
     solver = standing.options.solver
     if not timed and (solver is not None or all(each.loads is None for each in program.routings)):
         return False
-    from scmdsl.routing.pricing import can_price
+    from scmdsl.routing.pricing import why_not_priced
 
-    reason = can_price(program)
+    reason = why_not_priced(program)
     if reason is None and solver not in (None, "highs", "scip"):
         reason = f"it does not run on `{solver}`"
     if reason is not None:

@@ -11,8 +11,8 @@ import numpy as np
 from scmdsl.arrays import Bools, Floats, Ints, owners_of, starts_of
 from scmdsl.program import Apply, Cone, Expression, Program, Routing, Rows
 from scmdsl.routing.feasibility import arc_table, countable_loads, home_of, is_over
-from scmdsl.routing.network import Network, on_columns, with_arcs
-from scmdsl.routing.windows import tightened_windows, timely_arcs
+from scmdsl.routing.network import Network, on_columns, unavoidable_cost, with_arcs
+from scmdsl.routing.windows import since_opening, tightened_windows, timely_arcs
 from scmdsl.solve.functions import objective_at
 
 _Functions = Sequence[tuple[float, Apply]]
@@ -89,7 +89,7 @@ def tightened(program: Program) -> Program:
     """The program with its windows narrowed, and each impossible arc fixed at 0."""
     lower, upper = program.lower.copy(), program.upper.copy()
     routings = []
-    for routing in program.routings:
+    for routing in map(since_opening, program.routings):
         lower[routing.columns] = np.maximum(np.ceil(lower[routing.columns] - 1e-9), 0.0)
         upper[routing.columns] = np.minimum(np.floor(upper[routing.columns] + 1e-9), 1.0)
         if routing.windows is not None:
@@ -140,6 +140,9 @@ def _objective_factor(program: Program) -> float:
     """Turns it into a minimisation, and by a power of two into numbers that suit tolerances."""
     sizes = np.abs(program.cost[program.cost != 0])
     typical = float(np.median(sizes)) if len(sizes) else 1.0
+    routings = [usable(routing, program) for routing in program.routings]
+    paid = max(unavoidable_cost(each, program.cost[each.columns]) for each in routings)
+    typical = min(typical, max(paid, 1.0))
     scale = 1.0 if 0.01 <= typical <= 1e7 else 2.0 ** (7 - round(math.log2(typical)))
     return -scale if program.maximize else scale
 

@@ -35,6 +35,17 @@ def on_columns(routing: Routing, kept: Bools, position: Ints) -> Routing:
     return replace(routing, columns=position[routing.columns])
 
 
+def unavoidable_cost(routing: Routing, costs: Floats) -> float:
+    """The mean size of each node's cheapest way out, given `costs` per arc.
+
+    Costs may be scaled down by this and no more: the usual arc may be one that a huge cost forbids,
+    and scaling by that would sink the costs that matter below the solvers' tolerances.
+    """
+    least = np.full(len(routing.nodes), np.inf)
+    np.minimum.at(least, routing.tails, np.abs(costs))
+    return float(np.where(np.isfinite(least), least, 0.0).mean())
+
+
 @dataclass(frozen=True)
 class Network:
     """The routing's arcs are its links. An undirected link counts the trips either way along it."""

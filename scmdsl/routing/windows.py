@@ -14,6 +14,16 @@ from scmdsl.routing.support import ZERO
 _VIOLATION = 0.05
 
 
+def since_opening(routing: Routing) -> Routing:
+    """With time counted from the depot's opening: a share of a timestamp is too much slack."""
+    windows = routing.windows
+    if windows is None or not np.isfinite(opening := windows.earliest[home_of(routing)]):
+        return routing
+    latest = windows.latest - opening + 1e-14 * abs(opening)
+    windows = replace(windows, earliest=windows.earliest - opening, latest=latest)
+    return replace(routing, windows=windows)
+
+
 def tightened_windows(routing: Routing) -> Windows:
     """Each stop's window, cut to the times that leave a way from the depot and a way back."""
     windows, home = routing.windows, home_of(routing)

@@ -75,7 +75,7 @@ def random_loads(random, nodes, depot, kind):
         def quantile(stops):
             return mean[stops].sum() + 1.3 * math.sqrt(variance[stops].sum())
 
-        return Loads(mean, 12.0, quantile, True, 1.3, np.diag(variance))
+        return Loads(mean, 12.0, quantile, True)
     # One shock moves some loads up and others down, so another stop can lighten a route.
     shock = random.choice([-4.0, 4.0], nodes)
     return Loads(mean, 11.0, lambda stops: mean[stops].sum() + abs(shock[stops].sum()), False)

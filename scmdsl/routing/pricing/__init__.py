@@ -8,10 +8,10 @@ from scmdsl.arrays import Floats
 from scmdsl.program import Program, Routing
 from scmdsl.solve.outcome import Options, Solution
 
-__all__ = ["can_price", "solve_by_pricing"]
+__all__ = ["solve_by_pricing", "why_not_priced"]
 
 
-def can_price(program: Program) -> str | None:
+def why_not_priced(program: Program) -> str | None:
     """None if column generation can carry the whole program, and otherwise why it cannot."""
     if len(program.routings) != 1:
         return "the model does not have exactly one routing constraint"
@@ -47,7 +47,7 @@ def _obstacle_in(routing: Routing) -> str | None:
 
 
 def solve_by_pricing(program: Program, options: Options, start: Floats | None = None) -> Solution:
-    """Solve a program that `can_price` accepts. `start` is a feasible point, if one is known."""
+    """Solve a program with no `why_not_priced`. `start` is a feasible point, if one is known."""
     from scmdsl.routing.pricing.search import solve
 
     return solve(program, options, start)

@@ -19,6 +19,8 @@ from scmdsl.routing.pricing.standing import Standing
 NEGATIVE = -2e-7
 SMOOTHING = 0.7
 _FEASIBILITY_PENALTY = 1e3
+# Duals grow as large as the penalty, and their rounding error with them.
+_LARGEST_FIRST_PENALTY = 1e7
 _LARGEST_PENALTY = 1e13
 _ROUGH_ROUNDS = 5
 
@@ -62,7 +64,7 @@ class Generator:
         self._problem, self._master = problem, master
         self._pricer, self._standing = pricer, standing
         sizes = np.abs(problem.arc_costs[problem.network.usable])
-        self._penalty = max(4 * float(np.quantile(sizes, 0.9)), 1e3)
+        self._penalty = float(np.clip(4 * np.quantile(sizes, 0.9), 1e3, _LARGEST_FIRST_PENALTY))
 
     def converge(self, node: Node) -> Converged | None:
         """The node's relaxation, or None once its bound shows that it holds no better plan."""

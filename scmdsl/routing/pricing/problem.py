@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, vstack
 
 from scmdsl.arrays import Bools, Floats, Ints
 from scmdsl.program import Program
+from scmdsl.routing.network import unavoidable_cost, with_arcs
 from scmdsl.routing.pricing.network import RELATIVE_SLACK, Network, network_of
 from scmdsl.routing.pricing.routes import Routes
 from scmdsl.solve.highs import whole_bounds
@@ -37,7 +38,8 @@ class Problem:
         sign = -1.0 if program.maximize else 1.0
         arc_costs = np.where(network.usable, sign * program.cost[routing.columns], 0.0)
         other_costs = sign * program.cost[self.others]
-        factor = _cost_factor(network, arc_costs, other_costs)
+        paid = unavoidable_cost(with_arcs(routing, network.usable), arc_costs[network.usable])
+        factor = _cost_factor(network, arc_costs, other_costs, paid)
         self.scale = sign * factor
         self.arc_costs, self.other_costs = factor * arc_costs, factor * other_costs
         self.unit = 0.0
@@ -137,8 +139,8 @@ def _degree_rows(network: Network, width: int) -> Any:
     return csr_array((np.full(len(rows), 0.5), (rows, columns)), (network.size, width))
 
 
-def _cost_factor(network: Network, arc_costs: Floats, other_costs: Floats) -> float:
-    """A power of two, so that scaling rounds nothing."""
+def _cost_factor(network: Network, arc_costs: Floats, other_costs: Floats, paid: float) -> float:
+    """A power of two, so that scaling rounds nothing. `paid` is the unavoidable cost per node."""
     priced = network.usable & (arc_costs != 0)
     least = np.full(network.size, np.inf)
     np.minimum.at(least, network.tails[priced], np.abs(arc_costs[priced]))
@@ -147,7 +149,8 @@ def _cost_factor(network: Network, arc_costs: Floats, other_costs: Floats) -> fl
         return 1.0
     # The second term keeps a few tiny costs from blowing the usual ones up.
     usual = np.quantile(np.abs(arc_costs[priced]), 0.25) / 100 if priced.any() else 0.0
-    return float(2.0 ** round(math.log2(64 / max(np.median(sizes), usual))))
+    size = min(max(np.median(sizes), usual), 64 * max(paid / 4, 1.0))
+    return float(2.0 ** round(math.log2(64 / size)))
 
 
 def _common_unit(costs: Floats) -> float:

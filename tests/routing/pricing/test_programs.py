@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scmdsl.program import Cone, Loads, Program, Routing, Rows, Windows
-from scmdsl.routing.pricing import can_price, solve_by_pricing
+from scmdsl.routing.pricing import solve_by_pricing, why_not_priced
 from scmdsl.solve.outcome import Options
 
 
@@ -22,7 +22,7 @@ def star(stops=3, **options):
 
 
 def solved(program):
-    assert can_price(program) is None
+    assert why_not_priced(program) is None
     return solve_by_pricing(program, Options(), None)
 
 
@@ -97,7 +97,7 @@ def test_with_no_time_left_the_start_is_returned_with_a_bound():
     ],
 )
 def test_what_cannot_be_priced_has_a_reason(program, reason):
-    assert reason in can_price(program)
+    assert reason in why_not_priced(program)
 
 
 def test_asking_whether_to_price_does_not_load_numba():
