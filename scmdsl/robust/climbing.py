@@ -126,7 +126,7 @@ class Climber:
 
     def _try_neighbours(self, k: int, point: Floats, prices: Floats) -> None:
         slopes = np.array(list(self._pool.values())[-500:]) @ self.responder.slopes
-        useful = (slopes.max(axis=0) > prices, slopes.min(axis=0) < -prices, point == point)
+        useful = (slopes.max(axis=0) > prices, slopes.min(axis=0) < -prices, True)
         for places, worth in zip((self.highs, self.lows, self.centres), useful, strict=True):
             for member in np.flatnonzero(worth & (places[k] != point)).tolist():
                 neighbour = point.copy()

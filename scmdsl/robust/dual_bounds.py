@@ -39,7 +39,8 @@ def dual_bounds(responder: Responder, low: Floats, high: Floats) -> DualBounds:
     least = responder.base + np.minimum(*ends).sum(axis=1)
     most = responder.base + np.maximum(*ends).sum(axis=1)
     lower, upper = _pushed(rows, np.where(responder.equal, -np.inf, 0.0), least, most)
-    model = HighsModel(Program(lower, upper, lower != lower, np.zeros(len(lower)), rows))
+    whole = np.zeros(len(lower), dtype=np.bool_)
+    model = HighsModel(Program(lower, upper, whole, np.zeros(len(lower)), rows))
     columns, found = np.arange(len(lower)), np.zeros((2, slopes.shape[1]))
     for side, sign in enumerate((1.0, -1.0)):
         for member, slope in enumerate(slopes.T):
