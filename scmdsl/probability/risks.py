@@ -17,8 +17,10 @@ from scmdsl.probability.circuit import Circuit
 from scmdsl.probability.derived import enumerated
 from scmdsl.probability.designs import uniforms
 from scmdsl.probability.expectation import EFFORT, Expectations
+from scmdsl.probability.laws.compound import Truncated
 from scmdsl.probability.scenarios import Sampler
 from scmdsl.probability.simulation import STREAM, Estimate, on_table, simulate
+from scmdsl.probability.space import Space
 
 _PILOT_DRAWS = 1024
 _STEPS = 80
@@ -31,7 +33,8 @@ class _Inexact(Exception):
 def quantile_or_tail_mean(engine: Expectations, operator: str, form: Form, p: float) -> Estimate:
     if operator == "CVaR" and p <= 0:
         return engine.estimate(form)
-    if (law := engine.laws.of(form)) is not None:
+    law = engine.laws.of(form)
+    if law is not None and (0 < p < 1 or not isinstance(law, Truncated)):
         value = float(law.quantile(p))
         if operator == "CVaR" and p < 1:
             value += float(law.excess(value)) / (1 - p)
@@ -60,14 +63,19 @@ def _extreme(engine: Expectations, form: Form, p: float) -> Estimate:
 
 def _top(engine: Expectations, form: Form) -> Estimate:
     """Exact if an outcome reaches what interval arithmetic allows, or outcomes rise without end."""
-    if (law := engine.laws.of(form)) is not None and math.isfinite(law.high):
-        return Estimate(law.high)
     space, ceiling = engine.space, Intervals(engine.atoms).of(form)[1]
+    law = engine.laws.of(form)
+    # A listing that was cut short does not know where the outcomes end.
+    if law is not None and (not isinstance(law, Truncated) or law.high == ceiling < math.inf):
+        return Estimate(law.high)
     sampler, circuit = Sampler(space, space.leaves(form)), Circuit(space, [form])
     inside = uniforms(space.random(*STREAM), sampler.dimensions, _PILOT_DRAWS)
+    outside = (
+        _at_their_ends(space, sampler.draw(np.where(inside < 0.5, tail, 1 - tail)), reach)
+        for tail, reach in ((1e-8, 1e6), (2e-16, 1e12))
+    )
     usual, far, farthest = (
-        float(circuit.at(sampler.draw(levels), _PILOT_DRAWS).max())
-        for levels in (inside, *(np.where(inside < 0.5, t, 1 - t) for t in (1e-8, 2e-16)))
+        float(circuit.at(drawn, _PILOT_DRAWS).max()) for drawn in (sampler.draw(inside), *outside)
     )
     best = float(np.max([usual, far, farthest]))
     if math.isinf(ceiling) and farthest > max(usual, far) + 0.01 * abs(far - usual):
@@ -75,6 +83,16 @@ def _top(engine: Expectations, form: Form) -> Estimate:
     if math.isfinite(ceiling) and best >= ceiling - 1e-12 * max(abs(ceiling), abs(usual)):
         return Estimate(ceiling)
     return Estimate(best, max(abs(best), 1.0) / _PILOT_DRAWS)
+
+
+def _at_their_ends(space: Space, drawn: dict[int, Floats], reach: float) -> dict[int, Floats]:
+    """Each count at the end that it leans to, or `reach` deviations out. Levels stop short."""
+    for leaf, values in drawn.items():
+        law = space.law(leaf)
+        if law.discrete and law.whole and space.table([leaf]) is None:
+            high = law.high if math.isfinite(law.high) else np.ceil(law.mean + law.sd * reach)
+            drawn[leaf] = np.where(values > law.mean, high, law.low)
+    return drawn
 
 
 def _exactly(engine: Expectations, form: Form) -> float:

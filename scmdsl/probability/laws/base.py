@@ -132,7 +132,8 @@ class Law(ABC):
 
     def upper_quantile(self, p: Points) -> Floats:
         """The greatest q with P(X < q) <= p. It differs where `cdf` is flat at the level p."""
-        return self.quantile(floats(p) + 4 * LEVEL_SLACK if self.discrete else p)
+        p = floats(p)
+        return self.quantile(np.where(p > 0, p + 4 * LEVEL_SLACK, p) if self.discrete else p)
 
     def at_score(self, z: Points) -> Floats:
         """The quantile at the level Φ(z), which stays accurate where that level rounds to 1."""

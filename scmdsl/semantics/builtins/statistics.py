@@ -11,6 +11,8 @@ from scmdsl.semantics.convert import Site
 from scmdsl.syntax import nodes
 
 TOPIC = "Statistics"
+# Sums over endless counts stop in the far tail, which is no longer small beside so rare an event.
+_RAREST_CONDITION = 1e-14
 
 
 def _take(call: Invocation, operator: str, *arguments: Quantity) -> Quantity:
@@ -49,10 +51,19 @@ def _conditional(call: Invocation, subject: Quantity, given: nodes.Expr) -> Quan
     if (chance <= 0).any():
         hint = "condition on something that has a chance above 0"
         raise site.fail("undefined", f"{site.text} never happens", hint, chance <= 0)
+    if (rare := chance < _RAREST_CONDITION).any() and _has_endless_count(call, event):
+        hint = f"condition on something that has a chance of at least {_RAREST_CONDITION:g}"
+        raise site.fail("undefined", f"{site.text} is too rare to condition on", hint, rare)
     joint = _take(call, "E", operations.multiply(atoms, subject, event, span))
     if not atoms.flags_of(joint) & DECIDED:
         joint = site.numbers(joint)
     return forms.scale(joint, 1 / chance)
+
+
+def _has_endless_count(call: Invocation, event: Quantity) -> bool:
+    space = call.evaluator.space
+    laws = map(space.law, space.leaves(*forms.unpack(event)))
+    return any(law.discrete and not law.finite for law in laws)
 
 
 @builtin("E", TOPIC, "The expectation; `E(X | event)` is conditional.", ("X",))
