@@ -31,6 +31,8 @@ from scmdsl.syntax import nodes
 # These cost more than their rows, so rows that agree on the indices they use share the work.
 _COSTLY = (nodes.Call, nodes.Range, nodes.SetOf, nodes.SetBuilder)
 _WORTH_SHARING = 64
+# Rows must share these records, or the members of a random field would come out independent.
+_ALWAYS_SHARED = ("Forecast", "QueueNetwork", "TransientQueue", "Staffing")
 
 
 @dataclass
@@ -102,10 +104,13 @@ class Evaluator:
 
     def _shared_rows(self, node: nodes.Expr, frame: Frame) -> tuple[Ints, Ints] | None:
         """One row for each combination of the indices used, and which of them each row takes."""
+        is_record = isinstance(node, nodes.Call) and node.function.text in _ALWAYS_SHARED
+        if not is_record and self.names.has_own_queue(node):
+            return None
         used = [name for name in frame.names if name in self.names_in(node)]
         if not used:
             return np.zeros(1, dtype=np.int64), np.zeros(frame.size, dtype=np.int64)
-        if frame.size < _WORTH_SHARING or not self.names.has_loop(node):
+        if not is_record and (frame.size < _WORTH_SHARING or not self.names.has_loop(node)):
             return None
         keys = [frame[name] for name in used]
         columns = tuple(key.codes for key in keys if isinstance(key, Keys))

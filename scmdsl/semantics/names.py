@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Iterable
 
+from scmdsl.algebra.atoms import STATISTICS
 from scmdsl.diagnostics import Diagnostic, ModelError, Span, error, nearest, warning
 from scmdsl.semantics.builtins import BUILTINS, unknown_builtin
 from scmdsl.semantics.habits import habit_in_call, unquoted_file
@@ -19,6 +20,7 @@ _CONSTANT_HABITS = {
     "False": "write `false`",
     "π": "write `pi`",
 }
+_STATISTICS = STATISTICS | {"P"}
 _LOOPS = (nodes.Generator, nodes.SetBuilder, nodes.Star, nodes.Range)
 
 
@@ -39,6 +41,7 @@ class Names:
         self._order: dict[str, int] = {}
         self._constants: set[int] = set()
         self._below: dict[int, tuple[nodes.Node, frozenset[str], bool]] = {}
+        self._queues: dict[int, tuple[nodes.Node, bool]] = {}
         self._everywhere = {
             statement.name.text: statement
             for statement in reversed(document.statements)
@@ -58,6 +61,14 @@ class Names:
 
     def has_loop(self, node: nodes.Node) -> bool:
         return self._summary(node)[2]
+
+    def has_own_queue(self, node: nodes.Node) -> bool:
+        """Whether a `Queue(…)` stands in it outside any statistic, which is new in each row."""
+        if id(node) not in self._queues:
+            call = node.function.text if isinstance(node, nodes.Call) else None
+            below = () if call in _STATISTICS else nodes.children(node)
+            self._queues[id(node)] = (node, call == "Queue" or any(map(self.has_own_queue, below)))
+        return self._queues[id(node)][1]
 
     def _summary(self, node: nodes.Node) -> tuple[nodes.Node, frozenset[str], bool]:
         if id(node) not in self._below:  # the node is kept, so that its id stays its own

@@ -337,3 +337,18 @@ def test_servers_that_leave_an_endless_wait_are_ruled_out():
     """)
     waits = {k: analytics.transient_queue([1, 2], [0, 1], k).wait(1) for k in range(10)}
     assert result.objective == approx(min(k + wait.mean for k, wait in waits.items()))
+
+
+@pytest.mark.parametrize("term", ["Queue(1, 2, 1).number", "max(Queue(1, 2, 1).number, 0)"])
+@pytest.mark.parametrize("count", [3, 70])
+def test_each_member_of_a_generator_has_its_own_queue(term, count):
+    one = 0.5 / (1 - 0.5) ** 2
+    assert solve(f"report v = Var(sum({term} for i in 1..{count}))")["v"] == approx(count * one)
+
+
+def test_the_periods_of_a_queue_in_a_generator_are_not_independent():
+    text = """
+    param calls[1..2, 1..3] = 2
+    report v = Var(sum(TransientQueue(calls[k, *], 2, 3).number[t] for k in 1..2, t in 1..3))
+    """
+    assert mistake(text).code == "no-joint-law"

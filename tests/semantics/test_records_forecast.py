@@ -6,6 +6,7 @@ import pytest
 
 from scmdsl import analytics
 from tests.semantics.test_records import mistake, said, solve
+from tests.support import codes
 
 approx = pytest.approx
 
@@ -108,3 +109,37 @@ def test_mistakes_point_at_the_cell(data, arguments, code, line, words):
 def test_a_slip_in_the_last_value_is_not_taken_for_the_future():
     found = mistake(table(row30="12o") + "let F = Forecast(Days.sold, 3)")
     assert (found.line, "12o" in found.message) == (32, True)
+
+
+def test_a_forecast_in_a_generator_keeps_the_correlation_of_its_steps():
+    result = solve(
+        """
+    param s[k in 1..2, d in 1..40] = 100 + 20 * sin(d / 3 + k) + 3 * sin(d^2)
+    report v = Var(sum(Forecast(s[k, *], 3).demand[h] for k in 1..2, h in 1..3))
+    """
+    )
+    days = np.arange(1, 41)
+    series = (100 + 20 * np.sin(days / 3 + k) + 3 * np.sin(days**2) for k in (1, 2))
+    assert result["v"] == approx(sum(analytics.forecast(s, 3).covariance.sum() for s in series))
+
+
+def test_until_that_is_also_another_key_warns():
+    text = "param s[d in {}..130] = d\nreport next = Forecast(s, 1, until = 100).point[1]"
+    assert "until-counts-rows" in codes(solve(text.format(27)))
+    assert "until-counts-rows" not in codes(solve(text.format(1)))
+
+
+@pytest.mark.parametrize(
+    ("key", "times"),
+    [
+        ("key when", [202401 + n for n in range(12)]),
+        ("key when", [f"2024-03-01 {8 + n}:00" for n in range(12)]),
+        ("key when", [f"2024-W{1 + n:02}" for n in range(12)]),
+        ("", [f"{13 + n}/03/2024" for n in range(12)]),
+    ],
+)
+def test_a_history_that_runs_newest_first_warns(key, times):
+    for order, warns in ((times, False), (times[::-1], True)):
+        rows = "\n".join(f"{when},{sold}" for when, sold in zip(order, SOLD, strict=False))
+        text = f"table T {key} {{\nwhen,sold\n{rows}\n}}\nreport r = Forecast(T.sold, 1).point[1]"
+        assert ("history-out-of-order" in codes(solve(text))) == warns

@@ -109,6 +109,7 @@ def _one(call: Invocation) -> Forecast:
     drivers, until = series.read_drivers(call, rows, horizon), _until(call, rows, keys)
     history.refuse_text(np.arange(len(rows))[:until])
     present = np.flatnonzero(~np.isnan(history.numbers[:until]))
+    series.check_direction(history, keys)
     series.require_even_steps(
         history, keys[: present.max(initial=-1) + 1 + horizon * bool(drivers)]
     )
@@ -156,7 +157,13 @@ def _until(call: Invocation, rows: Domain, keys: list[Key]) -> int | None:
     at = int(rows.find(codes)[0]) if len(codes) == rows.arity else -1
     if len(codes) == 1 and not is_text(codes[0])[0]:
         count = call.integer("until", least=1)
-        return at + 1 if count > len(rows) and at >= 0 else count
+        if count > len(rows):
+            return at + 1 if at >= 0 else count
+        if at >= 0 and at + 1 != count:
+            message = f"`until` counts rows, so the last key is `{keys[count - 1]}`, not {count}"
+            hint = f"the key {count} is in row {at + 1}"
+            call.evaluator.ledger.say(warning("until-counts-rows", message, site.node.span, hint))
+        return count
     if at < 0:
         shown = rows.texts.show(code[0] for code in codes)
         hint = suggestion(shown, map(str, keys), "rows")

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from scmdsl.arrays import Floats, Ints, Key
-from scmdsl.diagnostics import ModelError, Span, error
+from scmdsl.diagnostics import ModelError, Span, error, warning
 from scmdsl.semantics import values
 from scmdsl.semantics.builtins.invocation import Invocation
 from scmdsl.semantics.convert import Site
@@ -17,6 +20,8 @@ from scmdsl.semantics.values import Cells, Lists, Value
 from scmdsl.syntax import nodes
 
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d)?")
+# A moment that sorts as it is spelt: `202412`, `2024-W05` or `2024-03-31 14:30`.
+_YEAR_FIRST = re.compile(r"(?:19|20)\d\d[-/ ]?[WQM]?\d.*")
 # Larger keys are codes such as 202412, which do not step evenly.
 _LARGEST_COUNTER = 100_000
 
@@ -97,6 +102,36 @@ def read_drivers(call: Invocation, rows: Domain, horizon: int) -> list[Series]:
             places = np.append(places, later[~np.isin(later, places)][:horizon])
         drivers.append(_series(site, entries, places))
     return drivers
+
+
+def check_direction(series: Series, keys: list[Key]) -> None:
+    """Exports often put the newest row first, which shows in the keys or in a leading column."""
+    if _times(keys) is not None and keys != list(range(1, len(keys) + 1)):
+        return  # `require_even_steps` sees to these
+    for labels in (keys, *_leading_columns(series)):
+        if len(labels) > 2 and _is_newest_first(labels):
+            message = f"the history seems to run backwards, from `{labels[0]}` to `{labels[-1]}`"
+            hint = "the last row is taken as the latest, so sort the rows, oldest first"
+            found = warning("history-out-of-order", message, series.span(0), hint)
+            series.site.evaluator.ledger.say(found)
+            return
+
+
+def _is_newest_first(labels: Sequence[Key]) -> bool:
+    pairs = pairwise(map(str, labels))
+    return all(newer > older and _YEAR_FIRST.fullmatch(newer) for newer, older in pairs)
+
+
+def _leading_columns(series: Series) -> Iterator[list[Key]]:
+    """The cells beside the series in the first two columns of its table."""
+    cells = series.entries
+    if not isinstance(cells, Cells):
+        return
+    for at, column in enumerate(cells.table.table.columns[:2]):
+        with suppress(ModelError):  # dates whose order is not known say nothing
+            if at not in cells.columns:
+                texts = column.texts()
+                yield [texts.values[code] for code in texts.codes[cells.rows].tolist()]
 
 
 def require_even_steps(series: Series, keys: list[Key]) -> None:
