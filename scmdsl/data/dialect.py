@@ -16,6 +16,8 @@ _DECLARED = re.compile(r'"?sep=([\t -!#-~])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 _QUOTED = re.compile(r'(?<![^\n\t;,|]) *"[^"]*(?:""[^"]*)*"')
 _FENCE = "```"
 _TITLE_AND_GAP = re.compile(r"\s*[^\n]+\n *\n")
+_PADDED = re.compile(r'^[ "]*-?[1-9]\d{0,2}\.\d\d0[ "]*$', re.MULTILINE)
+_BARE = re.compile(r'^[ "]*-?[1-9]\d{1,2}[ "]*$', re.MULTILINE)
 _SAMPLE_LETTERS = 200_000
 _SAMPLE_LINES = 200
 
@@ -27,7 +29,13 @@ def read_delimited(source: Source) -> Table:
     fenced = source.text.startswith(_FENCE) and source.text.rstrip().endswith("\n" + _FENCE)
     grid = TextGrid(source, delimiter, skip=[0, -1] if fenced else [0] if declared else [])
     # Programs that write decimal commas divide cells by something else.
-    return table_of(grid, Conventions(trusts_point=delimiter in (",", None)))
+    trusts_point = delimiter == "," or (delimiter is None and not _groups_thousands(source.text))
+    return table_of(grid, Conventions(trusts_point=trusts_point))
+
+
+def _groups_thousands(text: str) -> bool:
+    """Whether one column has both `1.200` and `950`: decimals would be `1.2`, or else `950.000`."""
+    return all(pattern.search(text, 0, _SAMPLE_LETTERS) for pattern in (_PADDED, _BARE))
 
 
 def _sample(text: str) -> list[str]:

@@ -137,3 +137,10 @@ def test_reading_in_bulk_agrees_with_reading_cell_by_cell(cells):
 def test_floats_are_read_exactly(value):
     assert read_numeral(repr(value)).point == value
     assert read_numeral(repr(value).replace(".", ",")).comma == value
+
+
+def test_one_column_with_points_between_thousands_is_not_read_as_decimals():
+    assert objection(read("Menge\n1.200\n950\n1.350\n"), "Menge", 0).code == "ambiguous-number"
+    assert numbers(read("v\n1.200\n950.000\n"), "v") == [1.2, 950]
+    assert numbers(read("v\n1.125\n950\n"), "v") == [1.125, 950]
+    assert numbers(read("v\n1.200\n950\n0.5\n"), "v") == [1.2, 950, 0.5]
