@@ -9,7 +9,7 @@ import scmdsl
 
 PACKAGE = Path(scmdsl.__file__).parent
 LAYERS = [
-    *("arrays", "connected", "limits", "clock", "resources"),
+    *("arrays", "charsets", "connected", "limits", "clock", "resources", "silence"),
     *("diagnostics", "ledger", "program", "answer"),
     *("syntax", "data", "algebra", "analytics", "probability", "policies", "semantics"),
     *("reformulate", "solve", "routing", "robust", "verify", "run", "present", "result", "model"),

@@ -16,6 +16,7 @@ from scmdsl.data.layout import table_of
 from scmdsl.data.names import fold_key
 from scmdsl.data.table import Table
 from scmdsl.diagnostics import ModelError, Source, Span, error, listing, note, suggestion
+from scmdsl.silence import silenced
 
 # The reader allocates the whole rectangle around a sheet's cells.
 _MOST_CELLS = limits.MEMBERS
@@ -53,7 +54,8 @@ class _SheetGrid(Grid):
 def read_workbook(data: bytes, name: str, sheet: str | None, span: Span | None) -> Table:
     try:
         _check_size(data, name, span)
-        chosen, others, rows, corner = _load(data, name, sheet, span)
+        with silenced():  # a panic prints its own report
+            chosen, others, rows, corner = _load(data, name, sheet, span)
     except (ModelError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # A panic in the reader's native code is no `Exception`.

@@ -15,12 +15,12 @@ import numpy as np
 
 from scmdsl.diagnostics import error
 from scmdsl.program import Apply, Block, Expression, Program
+from scmdsl.silence import silenced
 from scmdsl.solve.emit import PyomoModel
 from scmdsl.solve.functions import Functions, is_constant
 from scmdsl.solve.highs import HighsModel
 from scmdsl.solve.names import column_blocks, members_of, row_blocks
 from scmdsl.solve.points import only_rows
-from scmdsl.solve.running import silenced
 from scmdsl.solve.scip import ScipModel
 
 FORMATS = (".lp", ".mps", ".nl")

@@ -15,11 +15,11 @@ import numpy as np
 from scmdsl.arrays import Floats
 from scmdsl.diagnostics import ModelError, error, nearest
 from scmdsl.program import Program
+from scmdsl.silence import silenced
 from scmdsl.solve.emit import PyomoModel, import_pyomo
 from scmdsl.solve.functions import objective_at
 from scmdsl.solve.outcome import Options, Solution
 from scmdsl.solve.points import without_objective
-from scmdsl.solve.running import silenced
 
 # Pyomo reaches these through the AMPL interface without listing them.
 _UNLISTED = ("bonmin", "couenne", "knitro")

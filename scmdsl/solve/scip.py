@@ -10,10 +10,11 @@ import numpy as np
 
 from scmdsl.arrays import Floats, Ints
 from scmdsl.program import Cone, Program, Rows
+from scmdsl.silence import silenced
 from scmdsl.solve.functions import UNARY, Algebra, Functions, finite, objective_at
 from scmdsl.solve.highs import numbers_refused, solver_gave_up, whole_bounds
 from scmdsl.solve.outcome import Options, Solution, Status
-from scmdsl.solve.running import run_watched, silenced
+from scmdsl.solve.running import run_watched
 
 NAME = "scip"
 INFINITY = 1e20

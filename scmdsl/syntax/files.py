@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from pathlib import Path
 
 from scmdsl import limits
+from scmdsl.charsets import code_page, marked_codec, wide_codec
 from scmdsl.diagnostics import ModelError, error, nearest
 from scmdsl.syntax.tokens import with_plain_line_ends
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _DOCUMENTS = {
     b"PK\x03\x04": "a workbook, a Word document or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook or a Word document",
@@ -76,23 +69,9 @@ def _near_file(path: Path) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if data.count(0) > len(data) // 4:
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    if codec := marked_codec(data) or wide_codec(data):
+        return data.decode(codec)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode(_code_page(data))
-
-
-def _code_page(data: bytes) -> str:
-    """Western, unless whole words are outside ASCII, as they are in other scripts."""
-    if re.search(rb"[\xc0-\xff]{4}", data):
-        from charset_normalizer import from_bytes
-
-        pages = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
-        if best := from_bytes(data, cp_isolation=pages).best():
-            return best.encoding
-    return "cp1250" if re.search(rb"[\x8d\x8f\x9d]", data) else "cp1252"
+        return data.decode(code_page(data))

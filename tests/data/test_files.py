@@ -1,3 +1,4 @@
+import contextlib
 import datetime
 import io
 import subprocess
@@ -8,7 +9,7 @@ import xlsxwriter
 
 from scmdsl import limits
 from scmdsl.data import find_column, fold_key, read_file
-from scmdsl.diagnostics import Source, Span
+from scmdsl.diagnostics import ModelError, Source, Span
 from tests.data.support import keys, names, numbers, objection, read, texts
 from tests.support import codes, refusal
 
@@ -168,3 +169,12 @@ def test_columns_that_match_equally(header):
 def test_fold_key():
     assert fold_key(" SÃO\u00a0 Paulo") == fold_key("sa\u0303o paulo") != fold_key("Sao Paulo")
     assert fold_key("007") != fold_key("7")
+
+
+def test_a_panic_in_the_workbook_reader_prints_nothing(capfd):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
+        book.add_worksheet().write(0, 0, -1e18, book.add_format({"num_format": "[h]:mm"}))
+    with contextlib.suppress(ModelError):  # a later reader may cope with this duration
+        read(stream.getvalue())
+    assert capfd.readouterr().err == ""

@@ -6,13 +6,15 @@ from scmdsl.syntax import parse, read_model_text
 
 WESTERN = "# Zürich, São Paulo – “naïve”\nparam µ = 2 × 3\n"
 RUSSIAN = "# Стоимость перевозки товара со склада в магазин\nparam цена = 2\n"
+POLISH = 'set Cities = {"Łódź", "Kraków", "Gdańsk"}\n'
+CUBIC = "param room = 40  # m³\n"
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [(WESTERN, name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")]
-    + [(WESTERN, "cp1252"), (RUSSIAN, "cp1251")],
+    + [(WESTERN, "cp1252"), (RUSSIAN, "cp1251"), (POLISH, "cp1250"), (CUBIC, "cp1252")],
 )
 def test_a_model_reads_the_same_however_it_is_saved(tmp_path, text, encoding, line_end):
     path = tmp_path / "m.scm"

@@ -8,6 +8,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+from scmdsl.charsets import CODE_PAGES
 from scmdsl.diagnostics import error
 from scmdsl.syntax import read_model_text
 from scmdsl.syntax.formatter import format_text
@@ -16,10 +17,7 @@ from scmdsl.workbench.output.files import explained, write_whole
 
 _MARK = "\ufeff"
 _LINE_ENDS = {"\n": "LF", "\r\n": "CRLF", "\r": "CR"}
-_ENCODINGS = (
-    *("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252", "cp1250"),
-    *("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"),
-)
+_ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", *CODE_PAGES)
 
 
 def format_model(text: str, *, name: str = "<model>") -> str:
