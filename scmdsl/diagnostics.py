@@ -139,6 +139,11 @@ def listing(words: Iterable[str], most: int = 8) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 row`, `2,000 rows`."""
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
+
+
 def suggestion(word: str, candidates: Iterable[str], kind: str) -> str:
     """A hint that offers the nearest candidate, or else lists them as `the {kind} are …`."""
     known = list(candidates)

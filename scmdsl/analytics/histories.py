@@ -11,6 +11,7 @@ from scmdsl.analytics import inputs
 from scmdsl.analytics.errors import AnalyticsError
 from scmdsl.analytics.inputs import NATURAL, Members, Names
 from scmdsl.arrays import Floats
+from scmdsl.diagnostics import counted
 
 Drivers: TypeAlias = Sequence[ArrayLike] | Mapping[str, ArrayLike] | Floats
 _LARGEST = 1e100
@@ -103,7 +104,7 @@ def driver_rows(column: Floats, name: str, used: range, horizon: int, rows: Memb
         place = rows.one(at) if at < len(column) else f"the row after {rows.one(at - 1)}"
         message = f"{name} has no value in {place}, which step {step} of the forecast needs"
         hint = (
-            f"give the drivers for the {horizon} row{'s' * (horizon > 1)} after "
+            f"give the drivers for the {counted(horizon, 'row')} after "
             f"{rows.one(used.stop - 1)}, or set `until` to an earlier row"
         )
         raise AnalyticsError("missing-future-driver", message, hint, "drivers", at)
@@ -116,7 +117,7 @@ def window_length(window: int | None, known: int, horizon: int, shortest: int) -
     longest = known - horizon - 1
     if longest < shortest:
         message = (
-            f"a history of {known} row{'s' * (known > 1)} is too short: this forecast needs "
+            f"a history of {counted(known, 'row')} is too short: this forecast needs "
             f"{shortest + horizon + 1}, of which {shortest} to fit and {horizon + 1} to backtest"
         )
         hint = (
@@ -126,7 +127,7 @@ def window_length(window: int | None, known: int, horizon: int, shortest: int) -
     length = 2 * known // 3 if window is None else int(inputs.scalar(window, "window", NATURAL))
     if shortest <= length <= longest:
         return length
-    subject = f"a window of {length} row{'s' * (length > 1)}"
+    subject = f"a window of {counted(length, 'row')}"
     if window is None:
         subject += " (two thirds of the history)"
     if length < shortest:

@@ -10,6 +10,7 @@ from scmdsl.analytics.durations import Duration
 from scmdsl.analytics.errors import AnalyticsError, require_room
 from scmdsl.analytics.inputs import AMOUNT, POSITIVE, WHOLE, Range, scalar
 from scmdsl.arrays import Floats
+from scmdsl.diagnostics import counted
 
 _ROOM = Range("a whole number, 1 or more, or `inf`", low=1.0, whole=True, infinite=True)
 _LOG_NEGLIGIBLE = -700.0
@@ -61,7 +62,7 @@ def _require_stable(arrivals: float, rate: float, servers: int, room: float, nam
     # The slack makes 0.3 / 0.1 a load of 3, which three servers cannot carry.
     needed = math.floor(arrivals / rate * (1 + 1e-13)) + 1 if room == math.inf else 1
     if servers < needed:
-        least = f"{needed} server{'s' * (needed > 1)}"
+        least = counted(needed, "server")
         message = (
             f"{name} is unstable and needs at least {least}: jobs arrive at rate {arrivals:.6g}, "
             f"and {servers} can serve them at rate {servers * rate:.6g} at most"

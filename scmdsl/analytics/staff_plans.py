@@ -12,6 +12,7 @@ from scmdsl.analytics.plan_trials import Problem, Trials
 from scmdsl.analytics.recursion import States
 from scmdsl.analytics.transient import TransientQueue, follow, service_chances
 from scmdsl.arrays import Floats, Ints
+from scmdsl.diagnostics import counted
 
 # Budgets in array elements, not seconds, so that the same input always gives the same plan.
 _BEAM_WORK = 6e7
@@ -86,8 +87,8 @@ def _out_of_reach(problem: Problem, periods: Members) -> AnalyticsError:
         trials = problem.step(trials)
     message = (
         f"even with the most servers, a job that arrives in "
-        f"{periods.one(trials.period - 1 - problem.wait)} waits more than {problem.wait} "
-        f"period{'s' * (problem.wait != 1)} with chance {lateness[0]:.3g}, above {problem.late:g}"
+        f"{periods.one(trials.period - 1 - problem.wait)} waits more than "
+        f"{counted(problem.wait, 'period')} with chance {lateness[0]:.3g}, above {problem.late:g}"
     )
     return AnalyticsError("promise-out-of-reach", message, "raise `most`, `wait` or `late`", "most")
 

@@ -9,7 +9,7 @@ from scmdsl.data.columns import CellColumn, Conventions
 from scmdsl.data.dates import header_dates
 from scmdsl.data.numerals import read_numeral, show_number
 from scmdsl.data.table import Column, Table
-from scmdsl.diagnostics import Diagnostic, ModelError, Source, Span, error
+from scmdsl.diagnostics import Diagnostic, ModelError, Source, Span, counted, error
 from scmdsl.syntax import parse_number
 from scmdsl.syntax.blocks import Cell, split_block
 from scmdsl.syntax.nodes import InlineSource
@@ -103,7 +103,7 @@ def _ragged(row: list[Cell], header: list[Cell], source: Source) -> Diagnostic:
             if by_commas
             else ', or quote a column name that holds a space (`"unit cost"`)'
         )
-    cells = f"{len(row)} cell{'s' * (len(row) != 1)}"
+    cells = counted(len(row), "cell")
     return Diagnostic(
         "error",
         "ragged-row",

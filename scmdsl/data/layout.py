@@ -11,7 +11,7 @@ from scmdsl.data.grid import Grid
 from scmdsl.data.header import find_header
 from scmdsl.data.numerals import is_number
 from scmdsl.data.table import Column, Table
-from scmdsl.diagnostics import Diagnostic, error, note, warning
+from scmdsl.diagnostics import Diagnostic, counted, error, note, warning
 
 _TOTAL = re.compile(
     r"(?:grand |sub-? ?)?totals?(?: g[eé]n[eé]ral| result)?|sum|summe|gesamt(?:ergebnis|summe)?"
@@ -162,7 +162,7 @@ class _Layout:
             uneven |= counts > width
         if uneven.any():
             row, others = int(self.rows[uneven.argmax()]), int(uneven.sum()) - 1
-            cells = f"{grid.counts[row]} cell{'s' * int(grid.counts[row] != 1)}"
+            cells = counted(grid.counts[row], "cell")
             message = f"this row has {cells}, but the header has {width}"
             message += f" ({others} more like it)" if others else ""
             hint = "cells are matched to columns from the left; check that none has slipped"

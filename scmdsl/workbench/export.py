@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scmdsl.diagnostics import Diagnostic, error, note, warning
+from scmdsl.diagnostics import Diagnostic, counted, error, note, warning
 from scmdsl.program import Block, Program
 from scmdsl.run.compiling import Compilation
 from scmdsl.run.interrupts import catching_interrupts
@@ -98,7 +98,7 @@ def _named(name: str, before: Program, after: Program) -> Program:
 
 
 def _generated_note(count: int, solution: Solution) -> Diagnostic:
-    held = f"the file holds the {count:,} constraint{'s' * (count != 1)} that solving generated"
+    held = f"the file holds the {counted(count, 'constraint')} that solving generated"
     if solution.status == "optimal":
         message = f"{held}; they give the model's optimum, but not all of its constraints"
         hint = "export again after any change, and check a plan from elsewhere that ties with it"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
-from scmdsl.diagnostics import ModelError, error, listing, suggestion
+from scmdsl.diagnostics import ModelError, counted, error, listing, suggestion
 from scmdsl.semantics.values import Value
 from scmdsl.syntax import nodes
 
@@ -57,7 +57,7 @@ class Builtin:
         if len(call.arguments) > len(self.required):
             count = len(self.required)
             rest = "; optional ones must be named" if self.optional else ""
-            message = f"takes {count} argument{'s' * (count != 1)}, not {len(call.arguments)}{rest}"
+            message = f"takes {counted(count, 'argument')}, not {len(call.arguments)}{rest}"
             raise self._wrong(message, call.arguments[count], usage)
         bound = dict(zip(self.required, call.arguments, strict=False))
         for argument in call.named:

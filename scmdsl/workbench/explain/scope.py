@@ -6,12 +6,9 @@ from collections.abc import Iterator
 from itertools import chain, count
 
 from scmdsl.syntax import nodes
-from scmdsl.workbench.calls import RANDOM_FIELDS
+from scmdsl.workbench.calls import CALLS, RANDOM_FIELDS
 
-_STATISTICS = frozenset(
-    {"E", "P", "Var", "Std", "Cov", "Quantile", "CVaR", "Entropic"}
-    | {"mean_interval", "quantile_interval", "risk_weight"}
-)
+_STATISTICS = CALLS | {"mean_interval", "quantile_interval", "risk_weight"}
 
 
 class Scope:

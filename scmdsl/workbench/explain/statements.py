@@ -6,6 +6,7 @@ import numbers
 import os
 from collections.abc import Iterator, Mapping
 
+from scmdsl.diagnostics import counted
 from scmdsl.syntax import nodes, parse_number
 from scmdsl.syntax.blocks import split_block
 from scmdsl.workbench.explain import maths
@@ -130,7 +131,7 @@ class _Statements:
         cells = list(split_block(source.lines, source.first_line, self.scope.document.source))
         header, *rows = [[cell.text for cell in row] for row in cells] or [[]]
         if node.kind != "nodes" or node.key:
-            count = f"{len(rows)} row{'s' * (len(rows) != 1)}"
+            count = counted(len(rows), "row")
             return QUAD + words(f"{count} of {', '.join(header)}")
         keys = [row[0] for row in rows]
         keys = keys if len(keys) <= _MOST_KEYS else [*keys[: _MOST_KEYS - 2], "…", keys[-1]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from scmdsl.diagnostics import Span, listing
+from scmdsl.diagnostics import Span, counted, listing
 from scmdsl.ledger import Guarantee, Step
 from scmdsl.program import Program
 from scmdsl.run.compiling import Compilation
@@ -122,13 +122,9 @@ def _size(program: Program) -> str:
     binary = int((program.integer & (program.lower >= 0) & (program.upper <= 1)).sum())
     kinds = {"binary": binary, "integer": int(program.integer.sum()) - binary}
     whole = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    parts = [_counted(program.size, "variable") + (f" ({whole})" if whole else "")]
+    parts = [counted(program.size, "variable") + (f" ({whole})" if whole else "")]
     grows = program.routings or program.second_stage or program.separators
     if len(program.rows) or not grows:
-        parts.append(_counted(len(program.rows), "constraint"))
-        parts.append(_counted(len(program.rows.values), "non-zero"))
-    return listing(parts + [_counted(len(program.cones), "cone")] * bool(program.cones))
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+        parts.append(counted(len(program.rows), "constraint"))
+        parts.append(counted(len(program.rows.values), "non-zero"))
+    return listing(parts + [counted(len(program.cones), "cone")] * bool(program.cones))

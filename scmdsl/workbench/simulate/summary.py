@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from scmdsl.diagnostics import counted
 from scmdsl.present.text import Styled, shown
 from scmdsl.workbench.simulate.findings import SOME_RECOURSE, Cost, Estimate, Findings, Promise
 from scmdsl.workbench.simulate.tables import cost_figures
@@ -24,7 +25,7 @@ def lead(found: Findings) -> str:
     if found.status != "simulated":
         return "there is no plan to simulate"
     if found.source == "history":
-        return f"{found.outcomes:,} held-out outcome{'s' * (found.outcomes > 1)}"
+        return counted(found.outcomes, "held-out outcome")
     return f"{found.outcomes:,} fresh draws, seed {found.seed}"
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from scmdsl.algebra.describe import percent
 from scmdsl.answer import Cell
-from scmdsl.diagnostics import Diagnostic, listing
+from scmdsl.diagnostics import Diagnostic, counted, listing
 from scmdsl.present.text import Styled, shown
 from scmdsl.semantics.names import Names
 from scmdsl.syntax import nodes
@@ -146,7 +146,7 @@ def sheets(results: Results) -> list[Sheet]:
 def tally(results: Results) -> str:
     counts, total = Counter(run.status for run in results.runs), len(results.runs)
     statuses = listing(f"{count:,} {status}" for status, count in counts.most_common())
-    return f"{total:,} run{'s' * (total > 1)}: {statuses}"
+    return f"{counted(total, 'run')}: {statuses}"
 
 
 def summary(results: Results) -> Styled:

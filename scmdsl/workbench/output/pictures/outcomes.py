@@ -16,10 +16,11 @@ from scmdsl.arrays import Floats
 from scmdsl.diagnostics import ModelError
 from scmdsl.probability.space import Kind, Scenarios
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import calls_of
 from scmdsl.workbench.output import drawing
 from scmdsl.workbench.output.drawing import BLUE, INK, ORANGE, label, rounded
 from scmdsl.workbench.output.page import Figure
-from scmdsl.workbench.output.pictures.scene import Drawing, Scene, calls
+from scmdsl.workbench.output.pictures.scene import Drawing, Scene
 
 _DRAWS = 20_000
 _MOST_NUMBERS = 10_000_000
@@ -55,9 +56,10 @@ def _subjects(scene: Scene) -> Iterator[nodes.Expr]:
         yield nodes.Name(objective.node.span, objective.node.name.text)
         used = scene.evaluator.names_in(objective.node.value)
         roots = [objective.node, *(node for name, node in declarations.items() if name in used)]
-    for call in calls([*roots, *scene.model.reports], STATISTICS - {"Cov"}):
-        if call.arguments and not isinstance(call.arguments[0], nodes.Given):
-            yield call.arguments[0]
+    for root in (*roots, *scene.model.reports):
+        for call in calls_of(root, STATISTICS - {"Cov"}):
+            if call.arguments and not isinstance(call.arguments[0], nodes.Given):
+                yield call.arguments[0]
 
 
 def outcomes(scene: Scene, subject: nodes.Expr) -> tuple[Floats, Floats, str] | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -19,6 +19,7 @@ from scmdsl.semantics.names import CONSTANTS
 from scmdsl.semantics.replay import Plan
 from scmdsl.semantics.values import Family, Objects, Record, Value
 from scmdsl.syntax import nodes
+from scmdsl.workbench.calls import calls_of
 from scmdsl.workbench.output.page import Figure
 from scmdsl.workbench.output.views import View
 
@@ -68,7 +69,7 @@ class Scene:
         """What the calls of these built-ins give, whether or not the model names it."""
         seen = set()
         for statement in self.model.document.statements:
-            for call in calls([statement], kinds):
+            for call in calls_of(statement, kinds):
                 if isinstance(statement, nodes.Definition) and statement.value is call:
                     name = statement.name.text
                     value = self.value(nodes.Name(call.span, name))
@@ -84,10 +85,3 @@ class Scene:
                 if isinstance(value, Objects):
                     items = [item for item in value.each() if isinstance(item, Record)]
                     yield Records(name, call, domain, items)
-
-
-def calls(roots: Iterable[nodes.Node], functions: Collection[str]) -> Iterator[nodes.Call]:
-    for root in roots:
-        for node in nodes.walk(root):
-            if isinstance(node, nodes.Call) and node.function.text in functions:
-                yield node
