@@ -38,6 +38,10 @@ class Count:
         return np.cumsum(np.append(self.head, self._beyond)[::-1])[::-1]
 
     @cached_property
+    def _heads(self) -> Floats:
+        return np.cumsum(self.head)
+
+    @cached_property
     def mean(self) -> float:
         return math.inf if self.never else self.first + float(self._excess_from(np.float64(0)))
 
@@ -73,7 +77,11 @@ class Count:
 
     def cdf(self, value: ArrayLike) -> Floats:
         """P(X <= value)."""
-        return 1 - self.tail(value)
+        at = np.floor(np.asarray(value, dtype=np.float64)) - self.first
+        over = self.tail(value)
+        # Small chances are summed from the near end, as 1 - tail would round them away.
+        near = (at >= 0) & (at < len(self.head)) & (over > 0.5)
+        return np.where(near, self._heads[np.where(near, at, 0).astype(np.int64)], 1 - over)[()]
 
     def excess(self, value: ArrayLike) -> Floats:
         """E(X - value)+."""

@@ -24,6 +24,8 @@ from scmdsl.probability.space import Space
 
 _PILOT_DRAWS = 1024
 _STEPS = 80
+# Where to look for a worst outcome: a tail's level, or deviations where the range has no end.
+_PROBES = ((1e-4, 10), (1e-5, 30), (1e-6, 100), (1e-7, 1000), (1e-8, 1e6), (2e-16, 1e12))
 
 
 class _Inexact(Exception):
@@ -72,12 +74,14 @@ def _top(engine: Expectations, form: Form) -> Estimate:
     inside = uniforms(space.random(*STREAM), sampler.dimensions, _PILOT_DRAWS)
     outside = (
         _at_their_ends(space, sampler.draw(np.where(inside < 0.5, tail, 1 - tail)), reach)
-        for tail, reach in ((1e-8, 1e6), (2e-16, 1e12))
+        for tail, reach in _PROBES
     )
-    usual, far, farthest = (
-        float(circuit.at(drawn, _PILOT_DRAWS).max()) for drawn in (sampler.draw(inside), *outside)
+    usual = float(circuit.at(sampler.draw(inside), _PILOT_DRAWS).max())
+    *nearer, far, farthest = (
+        float(np.fmax.reduce(circuit.at(drawn, _PILOT_DRAWS)[0], initial=usual))
+        for drawn in outside
     )
-    best = float(np.max([usual, far, farthest]))
+    best = float(np.max([usual, *nearer, far, farthest]))
     if math.isinf(ceiling) and farthest > max(usual, far) + 0.01 * abs(far - usual):
         return Estimate(math.inf)
     if math.isfinite(ceiling) and best >= ceiling - 1e-12 * max(abs(ceiling), abs(usual)):
@@ -86,12 +90,18 @@ def _top(engine: Expectations, form: Form) -> Estimate:
 
 
 def _at_their_ends(space: Space, drawn: dict[int, Floats], reach: float) -> dict[int, Floats]:
-    """Each count at the end that it leans to, or `reach` deviations out. Levels stop short."""
-    for leaf, values in drawn.items():
-        law = space.law(leaf)
-        if law.discrete and law.whole and space.table([leaf]) is None:
-            high = law.high if math.isfinite(law.high) else np.ceil(law.mean + law.sd * reach)
-            drawn[leaf] = np.where(values > law.mean, high, law.low)
+    """Each lone leaf at the end that it leans to, or `reach` deviations out: levels stop short."""
+    for leaf, *linked in space.by_source(drawn):
+        law, values = space.law(leaf), drawn[leaf]
+        if linked or space.table([leaf]) is not None:
+            continue
+        ends = [
+            np.rint(law.mean + side * law.sd * reach) + side if math.isinf(end) else end
+            for side, end in ((-1, law.low), (1, law.high))
+        ]
+        # A continuous quantity never is at its finite end, where the expression may have a pole.
+        moved = law.discrete | np.isinf(np.where(values > law.mean, law.high, law.low))
+        drawn[leaf] = np.where(moved, np.where(values > law.mean, ends[1], ends[0]), values)
     return drawn
 
 

@@ -44,3 +44,27 @@ def test_a_rare_condition_is_right_or_refused():
     for event in ("D > 220", "D < 10"):
         assert "too rare" in mistake(f"{COUNTS}\nreport r = E(D | {event})").message
     assert value("E(B | B > 98)", COUNTS) == pytest.approx((99 * 100 + 100) / 101)
+
+
+@pytest.mark.parametrize(
+    ("subject", "highest"),
+    [
+        ("X / (1 + X)", 1),
+        ("X - max(X - 50, 0)", 50),
+        ("Z / (1 + abs(Z))", 1),
+        ("X * Z", math.inf),
+        ("log(1 + X) * (1 + Z^2)", math.inf),
+        ("exp(Z) - exp(X) * Z", math.inf),
+        ("1 / X", math.inf),
+    ],
+)
+def test_a_worst_outcome_is_infinite_only_if_the_rise_goes_on(subject, highest):
+    laws = "random X ~ Exponential(mean = 1)\nrandom Z ~ Normal(0, 1)"
+    assert value(f"Quantile({subject}, 100%)", laws) == pytest.approx(highest, 1e-4)
+
+
+def test_a_busy_queue_is_rarely_but_not_never_empty():
+    found = value("P(Q.number == 1 | Q.number <= 1)", "let Q = Queue(30, 1, 40)")
+    assert found == pytest.approx(30 / 31, 1e-9)
+    empty = value("P(Queue(100, 1, 400).number == 0)")
+    assert empty == pytest.approx(math.exp(-100), rel=1e-9, abs=0)
