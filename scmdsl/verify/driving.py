@@ -24,6 +24,8 @@ from scmdsl.semantics.model import BoundModel
 from scmdsl.syntax import nodes
 from scmdsl.verify.judging import Judge
 
+_CLOCK_ROUNDING = 2e-14
+
 
 class Breach(Exception):
     """Says, in a few words, how the routes break their rule."""
@@ -97,12 +99,16 @@ def _load(judge: Judge, rule: RouteRule, stops: list[int]) -> float | None:
 def _times(rule: RouteRule, arcs: list[int], stops: list[int]) -> tuple[list[float], list[float]]:
     windows = rule.windows
     assert windows is not None
-    arrivals, starts = [float(windows.earliest[stops[0]])], [float(windows.earliest[stops[0]])]
+    opening, driven = float(windows.earliest[stops[0]]), 0.0
+    arrivals, starts = [opening], [opening]
     for arc, (here, there) in zip(arcs, pairwise(stops), strict=True):
         arrivals.append(float(starts[-1] + windows.service[here] + windows.travel[arc]))
         starts.append(max(arrivals[-1], float(windows.earliest[there])))
-        if _exceeds(starts[-1], float(windows.latest[there])):
-            raise Breach(f"`{rule.nodes.show(there)}` is reached at {arrivals[-1]:g}, too late")
+        # A share of the clock's reading would be half an hour with Unix timestamps.
+        driven += float(windows.service[here] + windows.travel[arc])
+        slack = PLAN_TOLERANCE * max(driven, 1.0) + _CLOCK_ROUNDING * abs(starts[-1])
+        if starts[-1] > float(windows.latest[there]) + slack:
+            raise Breach(f"`{rule.nodes.show(there)}` is reached at {arrivals[-1]:.14g}, too late")
     return arrivals, starts
 
 

@@ -74,6 +74,11 @@ drive: routes(x, depot = 0, {})
         ("vehicles = 1", [[0, 1, 0], [0, 2, 3, 0]], "2 vehicles"),
         ("load = 4, capacity = 10", [[0, 1, 2, 3, 0]], "capacity of 12"),
         ("travel = 2, service = 1, latest = 7", [[0, 1, 2, 3, 0]], "`3` is reached at 8"),
+        (
+            "travel = 2, service = 1, earliest = 1700000000, latest = 1700000010",
+            [[0, 1, 2, 3, 0]],
+            "`0` is reached at 1700000011",
+        ),
     ],
 )
 def test_it_drives_the_routes(options, trips, says):
