@@ -17,12 +17,14 @@ class Count:
     """`head[n]` is the chance of `first + n`. Each later chance is `ratio` times the one before.
 
     `never` is the chance of infinity: a wait that does not end because no server is left.
+    `most` is the greatest value, where the chances on the way to it are too small to hold.
     """
 
     head: Floats = field(repr=False)
     first: int = 0
     ratio: float = 0.0
     never: float = 0.0
+    most: float | None = None
 
     @property
     def _last(self) -> int:
@@ -57,6 +59,8 @@ class Count:
     @property
     def highest(self) -> float:
         """The greatest value that is held, which is infinite if the tail goes on."""
+        if self.most is not None:
+            return self.most
         return math.inf if self.never or self.ratio else float(self._last)
 
     def probability(self, value: ArrayLike) -> Floats:

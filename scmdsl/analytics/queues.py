@@ -81,7 +81,7 @@ def _unlimited(load: float, rate: float, servers: int, _: float) -> tuple[Count,
     total = some_free + all_busy
     chances = np.array([some_free, all_busy]) / total
     wait = Duration(np.array([0.0, 1.0]), chances, (servers - load) * rate)
-    return Count(weights / total, first, ratio), wait, load
+    return Count(weights / total, first, ratio, most=math.inf), wait, load
 
 
 def _limited(load: float, rate: float, servers: int, room: float) -> tuple[Count, Duration, float]:
@@ -90,7 +90,7 @@ def _limited(load: float, rate: float, servers: int, room: float) -> tuple[Count
     seen, ahead = weights[present < room], present[present < room] - servers + 1
     stages = np.append(0.0, ahead[ahead > 0])
     chances = np.append(seen[ahead <= 0].sum(), seen[ahead > 0]) / seen.sum()
-    number = Count(weights / weights.sum(), first)
+    number = Count(weights / weights.sum(), first, most=room)
     busy = float(number.head @ np.minimum(present, servers))
     return number, Duration(stages, chances, servers * rate), busy
 

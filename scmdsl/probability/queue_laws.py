@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
 
 def count_law(count: Count, what: str, *, bounded: bool = False) -> Law:
-    """`what` names it in explanations. If `bounded`, its last listed value is its greatest."""
+    """`what` names it in explanations. If `bounded`, it has a greatest value."""
     if count.never and not count.head.any():
         return PointMass(math.inf)
-    if bounded or not count.variance:
+    is_listed = count.first == 0 and count.highest == len(count.head) - 1
+    if (bounded and (is_listed or count.most is None)) or not count.variance:
         return Discrete(count.first + np.arange(len(count.head), dtype=np.float64), count.head)
     return QueueCount(count, what)
 
@@ -38,6 +39,7 @@ class QueueCount(Law):
     def __init__(self, count: Count, what: str) -> None:
         self._count, self._what = count, what
         self.mean, self.variance = count.mean, count.variance
+        self.high = math.inf if count.most is None else count.most
 
     def describe(self) -> str:
         return f"{self._what} with mean {number(self.mean)}"
