@@ -23,7 +23,7 @@ from scmdsl.robust.separation import Separation
 from scmdsl.solve.functions import objective_at
 from scmdsl.solve.highs import whole_bounds
 from scmdsl.solve.outcome import Options, Solution, Solve, relative_gap
-from scmdsl.solve.points import boxed, cleaned, magnitude
+from scmdsl.solve.points import boxed, cleaned, magnitude, without_objective
 from scmdsl.solve.record import SMALLEST_GAP, Record, with_grace, within
 
 _MISS = 1e-9
@@ -40,13 +40,19 @@ def solve_two_stage(
     With `warm`, linear masters stay in one HiGHS model instead, and `solve` does not see them.
     """
     assert program.second_stage is not None
-    search = _Search(
-        replace(program, second_stage=None), program.second_stage, options, solve, warm
-    )
+    first, stage = replace(program, second_stage=None), program.second_stage
+    search = _Search(first, stage, options, solve, warm)
     try:
-        return search.run()
+        found = search.run()
     except Bottomless:
-        return search.failure(Solution("unbounded", search.solver))
+        found = search.failure(Solution("unbounded", search.solver))
+    if found.status != "unbounded":
+        return found
+    # That takes a plan, with whole integers and a recourse everywhere in the box.
+    free = [replace(each, cost=np.zeros(len(each.cost))) for each in stage.programs]
+    stage, quiet = replace(stage, programs=free), replace(options, progress=None)
+    plain = _Search(without_objective(first), stage, quiet, solve, warm).run()
+    return found if plain.point is not None else replace(plain, bound=None)
 
 
 @dataclass

@@ -27,6 +27,7 @@ from scmdsl.solve.points import (
     violation,
     with_integers_fixed,
     with_rows,
+    without_objective,
 )
 from scmdsl.solve.record import Record, with_grace
 
@@ -44,6 +45,12 @@ def solve_with_cuts(
     """`inner` solves the integer programs, which keep their routings; `plain` the rest."""
     loop = _Loop(program, options, plain, inner or plain)
     solution = loop.solve()
+    if solution.status == "unbounded" and program.integer.any():
+        # The master lacks cuts, so its whole plans may all be false.
+        quiet = replace(options, progress=None)
+        found = _Loop(without_objective(program), quiet, plain, inner or plain).solve()
+        if found.point is None:
+            return replace(found, bound=None)
     return replace(solution, cuts=loop.pool)
 
 
