@@ -30,7 +30,10 @@ def comparison(
     """The condition `form sign 0`."""
     if not form.terms or not math.isfinite(form.constant):
         return Form(float(holds(np.array(form.constant), sign, tolerance)))
-    tolerance = max(tolerance, TIE * max(abs(form.constant), *map(abs, form.terms.values())))
+    constant, weights = abs(form.constant), list(map(abs, form.terms.values()))
+    # Beside a big M or a timestamp, a step of the lightest term must still count.
+    tie = min(TIE * max(constant, *weights), max(1e-3 * min(weights), 1e-14 * constant))
+    tolerance = max(tolerance, tie)
     return Form.of(atoms.intern(Atom("test", (form,), Test(sign, tolerance)), span, WHOLE))
 
 

@@ -12,10 +12,11 @@ from scmdsl.algebra.atoms import COMPOUND, DECIDED, WHOLE, Atoms
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms
 from scmdsl.algebra.intervals import ANYTHING, Interval, Intervals
-from scmdsl.arrays import Floats
+from scmdsl.arrays import Floats, Ints
 
 _MOST_ROUNDS = 2000
 _POLISHING_ROUNDS = 10
+_HUGE = 1e6
 
 
 class Implied:
@@ -61,7 +62,7 @@ class Implied:
             least = weights * np.where(weights > 0, self._lower[at], self._upper[at])
             endless = ~np.isfinite(least)
             least[endless] = 0.0
-            others = (rows.constant + np.bincount(owners, least, len(rows)))[owners] - least
+            others = _sum_of_others(rows.constant, owners, least)
             usable = movable & (np.bincount(owners, endless, len(rows))[owners] == endless)
             usable &= np.isfinite(others)
             room = -others / np.abs(weights)
@@ -97,6 +98,19 @@ class Implied:
                 edge = form.constant - row.constant / ratio
                 low, high = (low, min(high, edge)) if ratio > 0 else (max(low, edge), high)
         return low, high
+
+
+def _sum_of_others(constants: Floats, owners: Ints, terms: Floats) -> Floats:
+    """At most each entry's row without it. Huge terms are added apart, or they swamp the rest."""
+    count, huge = len(constants), np.where(np.abs(terms) > _HUGE, terms, 0.0)
+    small = terms - huge
+    others = (constants + np.bincount(owners, small, count))[owners] - small
+    if not huge.any():
+        return np.asarray(others)
+    sizes = np.bincount(owners, np.abs(huge), count)[owners]
+    has_company = np.bincount(owners, huge != 0, count)[owners] > (huge != 0)
+    rest = np.bincount(owners, huge, count)[owners] - huge - 1e-15 * sizes * has_company
+    return np.asarray(others + rest)
 
 
 def _finite(lower: Floats, upper: Floats) -> int:

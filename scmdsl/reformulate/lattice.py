@@ -26,6 +26,11 @@ def step_of(atoms: Atoms, form: Form, depth: int = 0) -> Fraction | None:
     return _common(steps) or None
 
 
+def whole_below(number: float) -> int:
+    """The floor of a number that may have missed a whole one by rounding error."""
+    return math.floor(number + 1e-9 + min(1e-15 * abs(number), 0.1))
+
+
 def _fraction(number: float) -> Fraction | None:
     if not math.isfinite(number):
         return None

@@ -39,11 +39,11 @@ def explain(
     )
     names = [model.describe_owner(owner)[0] for owner in owners]
     message = f"{listing(f'`{name}`' for name in names)} cannot all hold"
-    return names, [
-        note(
-            "conflict", message, model.describe_owner(owners[0])[1], "loosen or remove one of them"
-        )
-    ]
+    span = model.describe_owner(owners[0])[1]
+    if not options.seconds_left:
+        hint = "time ran out before this list was cut to those that matter; raise `--time-limit`"
+        return names, [note("conflict-not-minimal", message, span, hint)]
+    return names, [note("conflict", message, span, "loosen or remove one of them")]
 
 
 def _has_no_plan(model: BoundModel, owners: list[int], options: Options) -> bool:

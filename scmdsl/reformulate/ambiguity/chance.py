@@ -23,8 +23,8 @@ from scmdsl.reformulate.ambiguity.exposure import Exposure
 from scmdsl.reformulate.ambiguity.shapes import Shapes
 from scmdsl.reformulate.lowering import Lowering, Row
 from scmdsl.reformulate.outcomes import Outcomes, random_leaves
-from scmdsl.reformulate.rules.chance import strictly
-from scmdsl.reformulate.rules.events import Part, read_chance
+from scmdsl.reformulate.rules.events import Part, read_chance, tidy_level
+from scmdsl.reformulate.rules.logic import margin, strictly
 from scmdsl.reformulate.structure import one_scalar, separate
 
 # A larger big-M is as valid, and solvers drop a tiny one.
@@ -76,7 +76,7 @@ def quantile(lowering: Lowering, atom: int, weight: float) -> Form:
         raise error("not-convex", message, span, "use a level below 100%")
     shapes, value = Shapes(lowering), lowering.column("quantile")
     parts = [Part(piece - value, False) for piece in shapes.pieces(subject)]
-    lowering.require(_rows(shapes, parts, round(level, 14), span), span=span)
+    lowering.require(_rows(shapes, parts, tidy_level(level), span), span=span)
     return value * abs(weight)
 
 
@@ -181,13 +181,15 @@ class _Event:
 
     def _single(self, part: Part, risk: float) -> Quantity:
         if (scalar := self._scalar(part.form)) is None:
-            return self._with_decided_slopes(part.form, risk)
+            return self._with_decided_slopes(part, risk)
         (sure, size, drawn), lowering = scalar, self.lowering
         low, high = lowering.ranges.declared.of(size)
         gain = size if low >= 0 else Form()
         if low < 0 < high:
             gain = operations.largest(lowering.atoms, [size, Form()], self.span)
-        found, ties = sure, False
+        # A plan that switches the random term off leaves a sure value, which may tie with 0.
+        least, most = lowering.ranges.declared.of(sure)
+        found, ties = sure, low <= 0 <= high and least <= 0 <= most
         for share, direction in ((gain, drawn), (gain - size, -drawn)):
             if share != Form():
                 exposure = self._exposure(direction)
@@ -287,9 +289,9 @@ class _Event:
             self._ignore_box()
         return top if math.isfinite(top) else None
 
-    def _with_decided_slopes(self, form: Form, risk: float) -> Quantity:
+    def _with_decided_slopes(self, part: Part, risk: float) -> Quantity:
         """Distances are slacks over the largest slope, so the budget is multiplied by that."""
-        lowering, ranges = self.lowering, self.lowering.ranges
+        lowering, ranges, form = self.lowering, self.lowering.ranges, part.form
         (values,) = self.table.evaluate(lowering, [form])
         slopes = [list(dict.fromkeys(forms.unpack(slope))) for slope in self._slopes(form)]
         if any(len(each) > 1 for each in slopes):
@@ -306,7 +308,11 @@ class _Event:
         lowering.require(Forms.of([slope - norm for slope in signed]), span=self.span)
         excess, most = np.zeros(len(self.table)), 0.0
         only_ball = len(self.moving) == len(self.table.values)
-        may_rest = not only_ball and bool(((lows <= 0) & (highs >= 0)).all())
+        may_be_flat = bool(((lows <= 0) & (highs >= 0)).all())
+        may_rest = may_be_flat and not only_ball
+        if part.strict and may_be_flat:
+            # With no slope the budget keeps no distance from failure, so a tie would pass.
+            values = forms.add([values, np.full(len(values), margin(form.constant))])
         least = self.table.weights.min()
         binaries = risk > least * (1 + 1e-9)
         if may_rest and not binaries and risk > least * (1 - 1e-9):

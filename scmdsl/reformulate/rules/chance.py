@@ -14,12 +14,11 @@ from scmdsl.algebra.describe import describe_comparison, percent
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.reformulate import outcomes, recourse
-from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Row, Side
 from scmdsl.reformulate.rules import joint, scenario_chance, tables
 from scmdsl.reformulate.rules.counts import chosen_poissons
 from scmdsl.reformulate.rules.events import Chance, Part, read_chance
-from scmdsl.reformulate.rules.logic import margin
+from scmdsl.reformulate.rules.logic import margin, strictly
 from scmdsl.reformulate.rules.quantiles import closed_form
 from scmdsl.reformulate.structure import holds_operator
 
@@ -49,15 +48,6 @@ def chance_constraint(lowering: Lowering, row: Row) -> Quantity | None:
 def always_holds(lowering: Lowering, part: Part) -> bool:
     most = lowering.ranges.declared.of(part.form)[1]
     return most < 0 or (most == 0 and not part.strict)
-
-
-def strictly(lowering: Lowering, form: Form, strict: bool) -> Form:
-    """A form that is at most 0 where this one is, or, if `strict`, where it is below 0."""
-    if not strict:
-        return form
-    if step := step_of(lowering.atoms, form):
-        return Form(float((math.floor(form.constant / step + 1e-9) + 1) * step), form.terms)
-    return form + margin(form.constant)
 
 
 def _random_parts(lowering: Lowering, chance: Chance, parts: list[Part], row: Row) -> Forms:

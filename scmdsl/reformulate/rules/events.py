@@ -45,6 +45,12 @@ class Chance:
         return f"P({' and '.join(shown)}) >= {percent(self.level)}"
 
 
+def tidy_level(level: float) -> float:
+    """1 - 0.05 is the level 0.95, but 2/300 rounded up would ask for one outcome more."""
+    rounded = round(level, 14)
+    return rounded if abs(rounded - level) <= 4e-16 else level
+
+
 def read_chance(atoms: Atoms, row: Row) -> Chance | None:
     if len(row.form.terms) != 1 or row.is_objective:
         return None
@@ -60,8 +66,7 @@ def read_chance(atoms: Atoms, row: Row) -> Chance | None:
     weight, level = weight * scale, -row.form.constant / (weight * scale)
     if weight > 0:
         event, level = conditions.opposite(atoms, event, row.span), 1 - level
-    # 1 - 0.05 and 0.95 are the same level.
-    return Chance(event, _parts(atoms, event), round(level, 14), abs(weight), row.owner, row.span)
+    return Chance(event, _parts(atoms, event), tidy_level(level), abs(weight), row.owner, row.span)
 
 
 def _parts(atoms: Atoms, event: Form) -> list[Part] | None:

@@ -19,7 +19,7 @@ from scmdsl.probability.laws import Law, Normal
 from scmdsl.reformulate import tangents
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules.events import Chance, Part
-from scmdsl.reformulate.rules.logic import margin
+from scmdsl.reformulate.rules.logic import margin, strictly
 from scmdsl.reformulate.rules.spread import independent_parts
 from scmdsl.reformulate.structure import split_random
 
@@ -56,8 +56,11 @@ def independent(lowering: Lowering, chance: Chance, parts: list[Part]) -> Forms 
             else _curved(lowering, law, chance.level, len(laws))
         )
         costs.append(cost)
-        slack = margin(law.mean + 3 * law.sd) if law.discrete else 0.0
-        rows += [needed - limit.form + slack * limit.strict for limit in limits]
+        slack = margin(law.mean + 3 * law.sd)
+        rows += [
+            strictly(lowering, needed - limit.form, limit.strict and law.discrete, slack)
+            for limit in limits
+        ]
     lowering.record(
         "joint chance constraint",
         chance.span,

@@ -36,10 +36,12 @@ def joint_table(lowering: Lowering, atom: int, side: Side) -> Form | None:
     if not defined.all():
         message = f"{what} {(~defined).sum()} combinations of {names}, so those are ruled out"
         lowering.ledger.say(note("ruled-out", message, span))
-    picks = lowering.binaries("values_are", int(defined.sum()))
+        lowering.ranges.leaned_on_rows = True  # what rules values out belongs in a conflict
+    columns = lowering.columns("values_are", int(defined.sum()), 0, 1, True)
+    picks = list(map(Form.of, columns.tolist()))
     lowering.require(Form.total(picks) - 1.0, "==")
-    for base, points in zip(bases, grid[:, defined].tolist(), strict=True):
-        lowering.require(Form.combine(zip(points, picks, strict=True)) - base, "==")
+    for base, points in zip(bases, grid[:, defined], strict=True):
+        tables.tie_to_picks(lowering, base, points, columns)
     lowering.record(
         "joint table",
         span,

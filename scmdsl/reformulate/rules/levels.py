@@ -13,8 +13,9 @@ from scmdsl.algebra.forms import Forms
 from scmdsl.ledger import Guarantee, weakest
 from scmdsl.reformulate.lattice import step_of
 from scmdsl.reformulate.lowering import Lowering, Row
-from scmdsl.reformulate.rules.chance import always_holds, strictly
-from scmdsl.reformulate.rules.events import Chance, read_chance
+from scmdsl.reformulate.rules.chance import always_holds
+from scmdsl.reformulate.rules.events import Chance, read_chance, tidy_level
+from scmdsl.reformulate.rules.logic import strictly
 from scmdsl.reformulate.rules.quantiles import closed_form
 from scmdsl.reformulate.structure import holds_operator
 
@@ -35,7 +36,7 @@ def chosen_level(lowering: Lowering, row: Row) -> Forms | None:
     chance = replace(chance, parts=parts)
     rows: list[Form] = []
     guarantee: Guarantee = "exact"
-    levels = [round(chance.level + value / chance.weight, 12) for value in values]
+    levels = [tidy_level(chance.level + value / chance.weight) for value in values]
     for value, level in zip(values, levels, strict=True):
         if level <= 0:
             continue
@@ -81,7 +82,9 @@ def _values(lowering: Lowering, form: Form) -> list[float] | None:
         if not atoms.has(atom, WHOLE) or high - low > _MOST_LEVELS:
             return None
         options = range(math.ceil(low), math.floor(high) + 1)
-        values = {round(value + weight * option, 13) for value in values for option in options}
+        # Rounding only tells equal sums apart: a rounded 2/3 would ask for one outcome more.
+        sums = (value + weight * option for value in values for option in options)
+        values = set({round(total, 13): total for total in sums}.values())
         if len(values) > _MOST_LEVELS:
             return None
     return sorted(values)

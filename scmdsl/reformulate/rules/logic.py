@@ -11,7 +11,7 @@ from scmdsl.algebra.conditions import comparison
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import Test
 from scmdsl.diagnostics import ModelError, error
-from scmdsl.reformulate.lattice import step_of
+from scmdsl.reformulate.lattice import step_of, whole_below
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules.joint_tables import joint_table
 from scmdsl.reformulate.structure import function_of
@@ -22,6 +22,18 @@ STRICT = 4e-6
 
 def margin(threshold: float) -> float:
     return STRICT * max(1.0, abs(threshold))
+
+
+def strictly(lowering: Lowering, form: Form, strict: bool, by: float | None = None) -> Form:
+    """A form that is at most 0 where this one is, or, if `strict`, where it is below 0.
+
+    Integers pass by a whole step, and anything else `by` a margin.
+    """
+    if not strict:
+        return form
+    if step := step_of(lowering.atoms, form):
+        return Form(float((whole_below(form.constant / step) + 1) * step), form.terms)
+    return form + (margin(form.constant) if by is None else by)
 
 
 def refuse_real(lowering: Lowering, atom: int, side: Side) -> None:
@@ -61,7 +73,7 @@ def indicator(lowering: Lowering, atom: int, side: Side) -> Form:
     if step is None:
         beyond = margin(form.constant)
     else:
-        last = math.floor((tolerance - form.constant) / step + 1e-9)
+        last = whole_below((min(tolerance, float(step) / 4) - form.constant) / step)
         form, beyond = Form(-float(last), (form / float(step)).terms), 1.0
     (holds,) = lowering.binaries("holds", 1)
     purpose = f"{lowering.written(atom)} is modelled with a binary"

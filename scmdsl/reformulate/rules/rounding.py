@@ -1,12 +1,10 @@
 """`floor`, `ceil`, `round` and `mod`, by one integer column."""
 
-import math
-
 from scmdsl.algebra import operations
 from scmdsl.algebra.atoms import COMPOUND, REAL
 from scmdsl.algebra.form import Form
 from scmdsl.algebra.functions import CEIL, FLOOR, MOD, ROUND
-from scmdsl.reformulate.lattice import step_of
+from scmdsl.reformulate.lattice import step_of, whole_below
 from scmdsl.reformulate.lowering import Lowering, Side
 from scmdsl.reformulate.rules.tables import integer_base
 from scmdsl.reformulate.structure import function_of
@@ -41,7 +39,7 @@ def _floor(lowering: Lowering, atom: int, value: Form, side: Side) -> Form:
     if step is not None:
         # The value lies on a lattice; move it down onto one that includes the integers.
         grain = step.denominator
-        value = Form(math.floor(value.constant * grain + 1e-9) / grain, value.terms)
+        value = Form(whole_below(value.constant * grain) / grain, value.terms)
     if side is not Side.ABOVE:
         lowering.require(whole - value)
     if side is not Side.BELOW:

@@ -15,7 +15,7 @@ from scmdsl.arrays import Floats
 from scmdsl.reformulate.lowering import Lowering
 from scmdsl.reformulate.outcomes import Outcomes
 from scmdsl.reformulate.rules.events import Chance
-from scmdsl.reformulate.rules.logic import margin
+from scmdsl.reformulate.rules.logic import strictly
 
 # Standard errors by which a sampled level is raised, so that the true one is met.
 _CAUTION = 2.0
@@ -32,7 +32,7 @@ def by_scenarios(lowering: Lowering, chance: Chance, table: Outcomes) -> Forms:
     ):
         rows = forms.unpack(values)
         if part.strict and not table.sampled:
-            rows = [row + margin(row.constant) for row in rows]
+            rows = [strictly(lowering, row, True) for row in rows]
         failures.add(rows)
     lowering.record(
         "chance constraint by scenarios",

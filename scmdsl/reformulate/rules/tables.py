@@ -27,6 +27,7 @@ _SMALL = 2000
 _LARGEST = 200_000
 _MOST_LISTED = 4
 _SEGMENTS = 256
+_FAR = 1e4
 
 
 @dataclass
@@ -157,6 +158,7 @@ def _rule_out(lowering: Lowering, atom: int, base: Form, points: Floats, defined
     if not defined.any():
         reach = f"`{lowering.show(base)}` is anywhere in its range, {_runs(points)}"
         raise error("undefined", f"{what} {reach}", span, "widen its bounds")
+    lowering.ranges.leaned_on_rows = True  # what rules values out belongs in a conflict
     cases = lowering.shared(_Tables).ruled_out.setdefault(atoms.span(culprit), {})
     cases[base] = np.union1d(cases.get(base, missing), missing)
     shown = [f"`{lowering.show(at)}` is {_runs(cases[at])}" for at in islice(cases, _MOST_LISTED)]
@@ -173,6 +175,18 @@ def _runs(values: Floats) -> str:
     return listing(words, 20)
 
 
+def _origin(points: Floats) -> float:
+    """Where to count from: as coefficients, timestamps would hide the steps between them."""
+    return float(points[0]) if np.abs(points).min() > _FAR else 0.0
+
+
+def tie_to_picks(lowering: Lowering, base: Form, points: Floats, picks: Ints) -> None:
+    """The expression is the point whose binary is 1."""
+    origin = _origin(points)
+    steps = zip(picks.tolist(), (points - origin).tolist(), strict=True)
+    lowering.require(Form(origin, {pick: step for pick, step in steps if step}) - base, "==")
+
+
 def _by_secants(
     lowering: Lowering, base: Form, points: Floats, values: Floats, side: Side
 ) -> Form | None:
@@ -181,7 +195,9 @@ def _by_secants(
         return None
     xs, ys = points[kept], values[kept]
     slopes = np.diff(ys) / np.diff(xs)
-    bends, noise = np.diff(slopes), 1e-12 * (1 + np.abs(ys).max())
+    # Each bend is judged by its own values, or one huge value would hide all the others' bends.
+    sizes = np.maximum(np.abs(ys[1:-1]), min(np.abs(ys).max(), 1e3))
+    bends, noise = np.diff(slopes), 1e-12 * (1 + sizes)
     straight = (np.abs(bends) <= noise).all()
     if not straight and (side is Side.EXACT or (side * bends < -noise).any()):
         return None
@@ -191,8 +207,10 @@ def _by_secants(
         return (base - float(xs[0])) * float(slopes[0] if len(slopes) else 0.0) + float(ys[0])
     value = lowering.column("tabulated", *((ys.min(), np.inf) if side > 0 else (-np.inf, ys.max())))
     steep = np.flatnonzero(np.abs(slopes) > 1e-9)
-    at = forms.repeat(lowering.stand_for("table_at", base, Side.EXACT), len(steep))
-    lines = forms.add([forms.scale(at, slopes[steep]), (ys[:-1] - slopes * xs[:-1])[steep]])
+    origin = _origin(xs)
+    at = forms.repeat(lowering.stand_for("table_at", base - origin, Side.EXACT), len(steep))
+    heights = ys[:-1] - slopes * (xs[:-1] - origin)
+    lines = forms.add([forms.scale(at, slopes[steep]), heights[steep]])
     lowering.require(
         forms.scale(forms.subtract(lines, forms.repeat(value, len(steep))), float(side))
     )
@@ -209,7 +227,7 @@ def _by_binaries(lowering: Lowering, base: Form, points: Floats, values: Floats)
     if base not in shared:
         shared[base] = lowering.columns("value_is", len(points), 0, 1, True)
         lowering.require(weighted(np.ones(len(points))) - 1.0, "==")
-        lowering.require(weighted(points) - base, "==")
+        tie_to_picks(lowering, base, points, shared[base])
     defined = np.isfinite(values)
     lowering.atoms.upper[shared[base][~defined]] = 0
     return weighted(np.where(defined, values, 0.0))
