@@ -72,6 +72,8 @@ def cleaned(program: Program, point: Floats) -> Floats:
     sizes = np.ceil(np.log10(np.maximum(np.abs(point), _NOISE)))
     scales = 10.0 ** np.clip(_DIGITS - sizes, 0, 22)
     reals = np.where(np.abs(point) < _NOISE, 0.0, np.rint(point * scales) / scales)
+    # Beyond its twelfth digit a timestamp still holds milliseconds, which are no noise.
+    reals = np.where(np.abs(reals - point) <= 1e-7 + 2e-14 * np.abs(point), reals, point)
     values = np.where(program.integer, np.rint(point), reals)
     return np.asarray(np.clip(values, program.lower, program.upper) + 0.0)
 

@@ -35,7 +35,7 @@ def capped(program: Program) -> Program:
 
 def tightened(program: Program, objective: float | None, cap: float = np.inf) -> Program:
     """A program with no new plans, and with every plan that is as good as `objective`."""
-    lower, upper = _implied_bounds(program, objective)
+    lower, upper = implied_bounds(program, objective)
     rows = program.rows
     row, column = entry_rows(rows), rows.columns
     sign = 1.0 * np.isinf(rows.lower) - np.isinf(rows.upper)
@@ -63,7 +63,7 @@ def tightened(program: Program, objective: float | None, cap: float = np.inf) ->
     return replace(program, rows=Rows(rows.starts, column, new_values, low, high))
 
 
-def _implied_bounds(program: Program, objective: float | None) -> tuple[Floats, Floats]:
+def implied_bounds(program: Program, objective: float | None) -> tuple[Floats, Floats]:
     """Bounds that follow from the linear rows and the objective, loosened for rounding error."""
     linear = np.setdiff1d(np.arange(len(program.rows)), list(program.row_functions))
     parts = [program.rows.take(linear.astype(np.int64))]

@@ -19,9 +19,10 @@ from scmdsl.solve.external import cannot_solve, check_external, run_external
 from scmdsl.solve.highs import SMALLEST_COEFFICIENT, HighsModel, numbers_refused, whole_bounds
 from scmdsl.solve.names import Labels, column_blocks
 from scmdsl.solve.outcome import Options, Solution, Solve
-from scmdsl.solve.points import TOLERANCE, violation
+from scmdsl.solve.points import TOLERANCE, violation, without_objective
 from scmdsl.solve.record import Record, with_grace
 from scmdsl.solve.scaling import scaling_for
+from scmdsl.solve.shifting import origin_for, shifted, unshifted, widened
 from scmdsl.solve.unbounded import find_runaway
 
 # A limit this large, or far beyond the usual right side, is meant as none. It would spoil the
@@ -71,6 +72,18 @@ def _solve_checked(program: Program, options: Options) -> Solution:
         upper=upper,
         rows=replace(rows, lower=np.minimum(rows.lower, rows.upper)),
     )
+    if (origin := origin_for(program)) is not None:
+        found = _solve_loosened(shifted(program, origin), options)
+        if found.status != "infeasible":
+            return unshifted(found, origin)
+        # Rounding error can part rows that only just meet.
+        wider = without_objective(shifted(widened(program, origin), origin))
+        if _solve_loosened(wider, replace(options, progress=None)).status == "infeasible":
+            return unshifted(found, origin)
+    return _solve_loosened(program, options)
+
+
+def _solve_loosened(program: Program, options: Options) -> Solution:
     loose = _without_huge_limits(program)
     if loose is not program:
         found = _solve_scaled(loose, options)

@@ -49,8 +49,9 @@ class Rotation:
         return np.unique(self.owners[self.proven])
 
     def _missed(self, rows: Ints, levels: Floats) -> Bools:
-        slack = SLACK * np.maximum(np.abs(levels), 1.0)
-        return (levels < self.lower[rows] - slack) | (levels > self.upper[rows] + slack)
+        # A share of a timestamp would pass a real miss, and prove needed what is not.
+        slack = SLACK * np.clip(np.abs(levels), 1.0, 1e3) + 1e-14 * np.abs(levels)
+        return np.asarray((levels < self.lower[rows] - slack) | (levels > self.upper[rows] + slack))
 
     def _moves(self, row: int) -> Iterator[int]:
         """Makes each move that passes the row's miss to a new row, yields that, and moves back."""
