@@ -106,6 +106,11 @@ def overflow(span: Span | None) -> ModelError:
     return error("bad-numbers", message, span, "choose units that bring them nearer to 1")
 
 
+def too_nested(span: Span | None) -> ModelError:
+    hint = "use fewer indices and conditions at once, or name the steps with `param` or `var`"
+    return error("too-deep", "this is nested too deeply to work out", span, hint)
+
+
 def internal_error(failure: Exception, advice: str = "") -> ModelError:
     message = f"scmdsl itself failed ({type(failure).__name__}: {failure})"
     hint = f"this is not your mistake; please report it with the model{advice}"

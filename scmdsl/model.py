@@ -32,10 +32,12 @@ def load(
     path: str | os.PathLike[str], *, params: Overrides = None, data: Overrides = None
 ) -> Model:
     """Reads a `.scm` file. `params` replaces scalar params, and `data` the sources of tables."""
-    file = Path(path)
-    return parse(
-        read_model_text(file), params=params, data=data, folder=file.parent, name=str(file)
-    )
+    return load_in_time(Path(path), params, data, Clock())
+
+
+def load_in_time(file: Path, params: Overrides, data: Overrides, clock: Clock) -> Model:
+    """For the command, whose time limit covers reading too."""
+    return _parsed(read_model_text(file), str(file), _inputs(file.parent, params, data), clock)
 
 
 def parse(
@@ -47,11 +49,18 @@ def parse(
     name: str = "<model>",
 ) -> Model:
     """Reads a model's text. Its paths start at `folder`, and diagnostics call it `name`."""
+    return _parsed(text, name, _inputs(Path(folder), params, data), Clock())
+
+
+def _inputs(folder: Path, params: Overrides, data: Overrides) -> Inputs:
+    return Inputs(folder, dict(params or {}), dict(data or {}))
+
+
+def _parsed(text: str, name: str, inputs: Inputs, clock: Clock) -> Model:
     watch = Stopwatch()
     with watch.stage("parse"):
-        document = parse_text(text, name)
-    inputs = Inputs(Path(folder), dict(params or {}), dict(data or {}))
-    check_names(document, inputs)
+        document = parse_text(text, name, clock)
+    check_names(document, inputs, clock)
     return Model(document, inputs, watch.seconds)
 
 

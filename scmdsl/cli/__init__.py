@@ -11,6 +11,7 @@ import gc
 import io
 import os
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from importlib import import_module
@@ -18,6 +19,7 @@ from typing import NoReturn
 
 from scmdsl import __version__
 from scmdsl.diagnostics import ModelError, error, internal_error, listing, nearest, suggestion
+from scmdsl.run.interrupts import catching_interrupts
 
 COMMANDS = {
     "solve": "solve a model, check the plan and show it",
@@ -72,13 +74,23 @@ def _tune_process() -> None:
 
 def _dispatch(words: list[str], started: float) -> int:
     try:
-        arguments = _parse(words)
+        # Ctrl-C waits for the imports, since a half-loaded NumPy could not print the answer.
+        with catching_interrupts(interrupted := threading.Event()):
+            arguments = _parse(words)
+        if interrupted.is_set():
+            raise KeyboardInterrupt
         arguments.started = started
         return int(import_module(f"scmdsl.cli.{words[0]}").run(arguments))
     except ModelError as failure:
         problem = failure
     except BrokenPipeError:
         raise
+    except KeyboardInterrupt:
+        if "--json" not in words:
+            raise
+        from scmdsl.cli.output import give_up
+
+        return give_up(interrupted=True, as_json=True)
     except Exception as failure:
         if os.environ.get("SCMDSL_DEBUG"):
             raise

@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from scmdsl.clock import Clock
 from scmdsl.diagnostics import error
-from scmdsl.model import Model, load
+from scmdsl.model import Model, load_in_time
 from scmdsl.syntax import parse_number
 
 
@@ -75,10 +77,10 @@ def pairs(flag: str, words: Sequence[str]) -> dict[str, str]:
     return found
 
 
-def load_model(arguments: argparse.Namespace) -> Model:
-    return load(
-        arguments.model, params=pairs("--set", arguments.set), data=pairs("--data", arguments.data)
-    )
+def load_model(arguments: argparse.Namespace, time_limit: float | None = None) -> Model:
+    clock = Clock() if time_limit is None else Clock(arguments.started + time_limit)
+    params, data = pairs("--set", arguments.set), pairs("--data", arguments.data)
+    return load_in_time(Path(arguments.model), params, data, clock)
 
 
 def solving(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -19,6 +19,7 @@ EXIT_CODES = {
     "stopped": 1,
     "error": 2,
 }
+INTERRUPTED = 130
 
 
 def show(answer: Answer, as_json: bool) -> int:
@@ -36,6 +37,12 @@ def show_text(text: Styled, diagnostics: Sequence[Diagnostic]) -> None:
     sys.stdout.flush()
     print(end="\n" * bool(diagnostics), file=sys.stderr)
     messages(diagnostics).write(sys.stderr)
+
+
+def give_up(interrupted: bool, as_json: bool) -> int:
+    from scmdsl.run.solving import stopped_note
+
+    return show(Answer("stopped", diagnostics=[stopped_note(interrupted)]), as_json)
 
 
 def refuse(failure: ModelError, as_json: bool) -> int:

@@ -4,8 +4,9 @@ import argparse
 from functools import partial
 
 from scmdsl.cli import options
-from scmdsl.cli.output import EXIT_CODES, show
+from scmdsl.cli.output import EXIT_CODES, INTERRUPTED, give_up, show
 from scmdsl.cli.progress import live_progress
+from scmdsl.clock import OutOfTime
 from scmdsl.diagnostics import ModelError
 from scmdsl.model import Model, parts_of, solve_inspected
 from scmdsl.result import Result, solved_of
@@ -23,8 +24,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with live_progress() as progress:
-        result = solve_model(options.load_model(arguments), arguments, progress)
+    try:
+        with live_progress() as progress:
+            model = options.load_model(arguments, arguments.time_limit)
+            result = solve_model(model, arguments, progress)
+    except OutOfTime:
+        return give_up(interrupted=False, as_json=arguments.json)
     answer, is_written = solved_of(result).answer, True
     try:
         if arguments.out is not None:
@@ -33,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         answer.diagnostics[:0], is_written = failure.diagnostics, False
     except KeyboardInterrupt:
         show(answer, arguments.json)
-        raise
+        return INTERRUPTED
     code = show(answer, arguments.json)
     return code if is_written else EXIT_CODES["error"]
 

@@ -4,14 +4,12 @@ import argparse
 import sys
 
 from scmdsl.cli import options
-from scmdsl.cli.output import EXIT_CODES, show_text
+from scmdsl.cli.output import EXIT_CODES, INTERRUPTED, show_text
 from scmdsl.cli.progress import progress_bar
 from scmdsl.diagnostics import Diagnostic, ModelError
 from scmdsl.model import parts_of
 from scmdsl.present.messages import messages
 from scmdsl.run.options import checked_options
-
-_INTERRUPTED = 130
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -61,4 +59,4 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         results = results_of(runs)
         show_text(tables.summary(results), said + tables.diagnostics(results))
-    return _INTERRUPTED if runs.interrupted else code
+    return INTERRUPTED if runs.interrupted else code

@@ -35,6 +35,8 @@ def checked_options(
 ) -> Options:
     from scmdsl.solve.outcome import Options
 
+    if not isinstance(solver, str | None):
+        raise error("bad-option", f"the solver cannot be {solver!r}", hint="give its name, as text")
     seconds = math.inf if time_limit is None else time_limit
     if not isinstance(seconds, numbers.Real) or not seconds >= 0:
         raise error(

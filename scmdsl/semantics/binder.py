@@ -11,8 +11,8 @@ from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.algebra.atoms import AMBIGUOUS, Atoms
 from scmdsl.algebra.forms import Forms
-from scmdsl.clock import Clock
-from scmdsl.diagnostics import Diagnostic, ModelError, error, overflow
+from scmdsl.clock import Clock, OutOfTime
+from scmdsl.diagnostics import Diagnostic, ModelError, error, overflow, too_nested
 from scmdsl.ledger import Ledger
 from scmdsl.probability.space import Space
 from scmdsl.semantics import constraints, indexing, randomness
@@ -37,10 +37,10 @@ def bind(
         return _Binder(document, inputs, seed, clock or Clock()).bind()
 
 
-def check_names(document: nodes.Document, inputs: Inputs) -> None:
+def check_names(document: nodes.Document, inputs: Inputs, clock: Clock | None = None) -> None:
     """Reads no data, unless a name is wrong: then the error lists the other mistakes too."""
     if _Binder(document, inputs, 0, Clock()).errors:
-        bind(document, inputs)
+        bind(document, inputs, clock=clock)
 
 
 def named(name: str, domain: Domain, value: Value) -> Value:
@@ -67,6 +67,22 @@ class _Binder:
         self.bounds: list[nodes.Constraint] = []
 
     def bind(self) -> BoundModel:
+        try:
+            self._evaluate()
+        except OutOfTime:
+            if not self.errors:  # more time would not mend them
+                raise
+        if self.errors:
+            in_order = sorted(self.errors, key=lambda pair: pair[0])
+            raise ModelError(
+                [*dict.fromkeys(d for _, d in in_order), *self.evaluator.ledger.diagnostics]
+            )
+        for found in self.names.unused():
+            self.evaluator.ledger.say(found)
+        self.model.written = self.evaluator.atoms.size
+        return self.model
+
+    def _evaluate(self) -> None:
         # Data and the joint law come first, so that a later `corr` reaches an earlier `let`.
         for statement in self.statements:
             with self._collecting(statement):
@@ -78,24 +94,16 @@ class _Binder:
                 with self._collecting(statement):
                     self._use(statement)
         self.errors += mistakes_in_reports(self.model)
-        if self.errors:
-            in_order = sorted(self.errors, key=lambda pair: pair[0])
-            raise ModelError(
-                [*dict.fromkeys(d for _, d in in_order), *self.evaluator.ledger.diagnostics]
-            )
-        for found in self.names.unused():
-            self.evaluator.ledger.say(found)
-        self.model.written = self.evaluator.atoms.size
-        return self.model
 
     @contextmanager
     def _collecting(self, statement: nodes.Statement | None) -> Iterator[None]:
         self.evaluator.clock.check()
         try:
             yield
-        except (ModelError, ArithmeticError) as failure:
+        except (ModelError, ArithmeticError, RecursionError) as failure:
             span = statement.span if statement else None
-            known = failure.at(span) if isinstance(failure, ModelError) else overflow(span)
+            word = too_nested if isinstance(failure, RecursionError) else overflow
+            known = failure.at(span) if isinstance(failure, ModelError) else word(span)
             for found in known.diagnostics:
                 in_model = found.span and found.span.source is self.model.document.source
                 line = found.line if in_model else span.line if span else 0

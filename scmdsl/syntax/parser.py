@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from scmdsl import limits
+from scmdsl.clock import Clock
 from scmdsl.diagnostics import Diagnostic, ModelError, Source, note
 from scmdsl.syntax.files import too_large
 from scmdsl.syntax.grammar import load_parser
@@ -14,12 +15,14 @@ from scmdsl.syntax.nodes import Document
 from scmdsl.syntax.tokens import Token, with_plain_line_ends
 
 MOST_ERRORS = 50
+# A short model is always read to its end, so that its mistakes are told however short the time.
+_UNTIMED_LINES = 1000
 # What the body of a policy runs into when its `{` is missing.
 _POLICY_ECHOES = ("only-in-policy", "unnamed-objective", "unopened-bracket")
 _THOUSANDS = re.compile(r"0[0-9]{2}(\.[0-9]+)?%?")
 
 
-def parse(text: str, name: str) -> Document:
+def parse(text: str, name: str, clock: Clock | None = None) -> Document:
     """The tree of a model. Raises ModelError with the first mistake of each faulty statement."""
     from lark import UnexpectedToken
 
@@ -30,7 +33,9 @@ def parse(text: str, name: str) -> Document:
     found: list[Diagnostic] = []
     stopped: list[Diagnostic] = []
     echoes: tuple[str, ...] = ()
-    for line in split_lines(source):
+    for number, line in enumerate(split_lines(source)):
+        if clock and number > _UNTIMED_LINES and not found:
+            clock.check()
         before = parser.copy(deepcopy_values=False)
         try:
             _feed(parser, line, UnexpectedToken)

@@ -147,3 +147,23 @@ def test_help_is_a_command_too(capsys, words, says):
 def test_an_unknown_command_lists_them_all(capsys):
     assert main(["run"]) == 2
     assert "`lsp` and `examples`" in capsys.readouterr().err
+
+
+def test_ctrl_c_while_reading_still_prints_one_object(run, monkeypatch):
+    monkeypatch.setattr(
+        "scmdsl.model.read_model_text", lambda _: signal.raise_signal(signal.SIGINT)
+    )
+    code, out, _ = run(SHOP, "solve", "plan.scm", "--json")
+    assert (code, json.loads(out)["status"]) == (1, "stopped")
+
+
+def test_the_time_limit_covers_reading_a_long_model(run):
+    text = "".join(f"param p{k} = 1\n" for k in range(1100)) + "never read ("
+    code, out, _ = run(text, "solve", "plan.scm", "--json", "--time-limit", "0")
+    assert (code, json.loads(out)["status"]) == (1, "stopped")
+
+
+def test_a_wrong_name_is_told_without_spending_more_than_the_time_limit(run):
+    text = "report a = nothing\nreport b = 1 / 0"
+    code, out, _ = run(text, "solve", "plan.scm", "--json", "--time-limit", "0")
+    assert (code, [d["code"] for d in json.loads(out)["diagnostics"]]) == (2, ["unknown-name"])
