@@ -8,3 +8,5 @@ TERMS = 100_000_000
 # Decisions, random quantities and nonlinear terms together; each costs about a kilobyte later on.
 ATOMS = 10_000_000
 CONSTRAINTS = 10_000_000
+FACTORS = 10_000
+COUNTS = 1_000_000

@@ -16,7 +16,7 @@ from scmdsl.algebra.form import Form
 from scmdsl.algebra.forms import Forms, Quantity, as_forms, simplest, unpack
 from scmdsl.algebra.functions import POWER, Function, Late
 from scmdsl.arrays import Floats, Ints, runs, starts_of
-from scmdsl.diagnostics import Span
+from scmdsl.diagnostics import Span, error
 
 UNDEFINED = Form(math.nan)
 
@@ -51,6 +51,9 @@ def is_undefined(*forms: Form) -> bool:
 
 def product_atom(atoms: Atoms, factors: Sequence[int], span: Span | None) -> int:
     """The atom for a product of atoms, none of which is itself a product."""
+    if len(factors) > limits.FACTORS:
+        message = f"this product has more than {limits.FACTORS:,} factors"
+        raise error("too-large", message, span, "write a power with `^`, or add logarithms")
     kept: list[int] = []
     for factor in sorted(factors):
         if not (kept and kept[-1] == factor and atoms.is_binary(factor)):

@@ -104,4 +104,14 @@ def as_data(answer: Answer) -> dict[str, Any]:
 
 
 def to_json(answer: Answer) -> str:
-    return json.dumps(as_data(answer), ensure_ascii=False, allow_nan=False)
+    data = as_data(answer)
+    try:
+        return json.dumps(data, ensure_ascii=False, allow_nan=False)
+    except ValueError:  # an infinity in a rare place, such as a member
+        return json.dumps(_all_finite(data), ensure_ascii=False, allow_nan=False)
+
+
+def _all_finite(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {finite(key): _all_finite(value) for key, value in data.items()}
+    return list(map(_all_finite, data)) if isinstance(data, list | tuple) else finite(data)

@@ -12,7 +12,7 @@ from scmdsl.algebra.functions import Function
 from scmdsl.arrays import Floats, Ints
 from scmdsl.diagnostics import ModelError, suggestion
 from scmdsl.semantics import values
-from scmdsl.semantics.convert import Site, quote, refuse_beyond_limit
+from scmdsl.semantics.convert import Site, quote
 from scmdsl.semantics.domain import Domain, product
 from scmdsl.semantics.frame import Frame
 from scmdsl.semantics.keys import is_text, number_codes
@@ -148,7 +148,6 @@ def _slice(site: Site, family: Family, probes: list[Ints | None]) -> Family:
     if not fixed:
         return Family(family.name, Sets.of(domain, site.frame.size), family.fetch)
     counts, found = domain.match(list(fixed), list(fixed.values()))
-    refuse_beyond_limit(len(found), site.node.span)
     if not counts.all():
         for axis, codes in fixed.items():
             universe = domain.axes[axis].universe

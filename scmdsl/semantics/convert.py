@@ -47,9 +47,10 @@ def quote(span: Span) -> str:
 
 def refuse_beyond_limit(members: float, span: Span, limit: int = limits.MEMBERS) -> None:
     if members > limit:
+        count = f"{members:,.0f}" if members < 1e15 else "more than 1e15"
         raise error(
             "too-large",
-            f"{quote(span)} has {members:,.0f} members, and the limit is {limit:,}",
+            f"{quote(span)} has {count} members, and the limit is {limit:,}",
             span,
             "index by the combinations that exist, such as a table of `arcs`, not by all of them",
         )

@@ -24,6 +24,7 @@ def define(evaluator: Evaluator, node: nodes.Declaration) -> Value:
     match node:
         case nodes.SetDeclaration():
             sets = evaluator.sets(node.value, Frame())
+            indexing.refuse_namesakes(sets.members, node.value.span)
             if sets.shared and sets.members.name is not None:
                 return sets  # another name for the same set
             return Sets.of(replace(sets.members.take(sets.positions()), name=node.name.text))
@@ -40,6 +41,8 @@ def define(evaluator: Evaluator, node: nodes.Declaration) -> Value:
 def _definition(evaluator: Evaluator, node: nodes.Definition) -> Value:
     name, inner = node.name.text, indexing.expand(evaluator, node.index, Frame())
     site = Site(evaluator, node.value, inner.frame)
+    if node.index and node.kind == "report":
+        indexing.refuse_namesakes(inner.domain, node.index.span)
     if (
         node.index
         and name in evaluator.names_in(node.value)

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.arrays import Bools, Ints, Member, runs
+from scmdsl.diagnostics import error
 from scmdsl.semantics.keys import Texts, is_text
 
 if TYPE_CHECKING:
@@ -96,6 +98,10 @@ class Domain:
         keys = self._combine(index, axes, columns)
         begins = np.searchsorted(index.keys, keys, side="left")
         counts = np.searchsorted(index.keys, keys, side="right") - begins
+        if (total := int(counts.sum())) > limits.MEMBERS:
+            message = f"this picks {total:,} members in all, and the limit is {limits.MEMBERS:,}"
+            hint = "work it out once for each group, with `let`, or pick fewer members"
+            raise error("too-large", message, hint=hint)
         return counts, index.order[runs(begins, counts)]
 
     def first_positions(self) -> Ints:

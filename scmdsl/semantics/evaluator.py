@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra import conditions
 from scmdsl.algebra.atoms import Atoms
 from scmdsl.algebra.forms import Quantity
@@ -81,10 +82,10 @@ class Evaluator:
                     raise ModelError([])  # its own error is already on record
                 try:
                     self.known[needed] = self.define(self, self.names.declarations[needed])
-                except ModelError:
+                except ModelError as failure:
                     self.known.pop(needed, None)
                     self.failed.add(needed)
-                    raise
+                    raise failure.at(self.names.declarations[needed].span) from None
         return self.known[name]
 
     def value(self, node: nodes.Expr, frame: Frame) -> Value:
@@ -112,7 +113,8 @@ class Evaluator:
             return np.zeros(1, dtype=np.int64), np.zeros(frame.size, dtype=np.int64)
         if not is_record and (frame.size < _WORTH_SHARING or not self.names.has_loop(node)):
             return None
-        keys = [frame[name] for name in used]
+        bound = [frame[name] for name in used]
+        keys = [key for one in bound for key in (one.items if isinstance(one, Tuples) else (one,))]
         columns = tuple(key.codes for key in keys if isinstance(key, Keys))
         if len(columns) < len(keys):
             return None
@@ -159,6 +161,14 @@ def _name(evaluator: Evaluator, node: nodes.Name, frame: Frame) -> Value:
     return values.broadcast(evaluator.lookup(node.text), frame.size) if frame.size else np.zeros(0)
 
 
+def _tuple(evaluator: Evaluator, node: nodes.Tuple, frame: Frame) -> Value:
+    made = Tuples(tuple(evaluator.value(item, frame) for item in node.items))
+    if values.parts_in(made) > limits.NESTING:
+        message = f"this tuple has more than {limits.NESTING} parts"
+        raise error("too-large", message, node.span, "use an indexed `param`, or a set in braces")
+    return made
+
+
 def _misplaced(evaluator: Evaluator, node: nodes.Expr, frame: Frame) -> Value:
     site = Site(evaluator, node, frame)
     hint = {
@@ -173,7 +183,7 @@ _EVALUATE: dict[type, Callable[[Evaluator, Any, Frame], Value]] = {
     nodes.Number: lambda _, node, frame: np.full(frame.size, node.value),
     nodes.Text: lambda self, node, frame: Keys(np.full(frame.size, self.texts.code(node.value))),
     nodes.Name: _name,
-    nodes.Tuple: lambda self, node, frame: Tuples(tuple(self.value(i, frame) for i in node.items)),
+    nodes.Tuple: _tuple,
     nodes.List: lambda self, node, frame: Lists(tuple(self.value(i, frame) for i in node.items)),
     nodes.SetOf: ranges.evaluate_members,
     nodes.SetBuilder: ranges.evaluate_builder,

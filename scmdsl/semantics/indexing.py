@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.arrays import Ints, owners_of
-from scmdsl.diagnostics import ModelError, error
-from scmdsl.semantics.convert import members_at, quote, refuse_beyond_limit
+from scmdsl.diagnostics import ModelError, Span, error
+from scmdsl.semantics import logic
+from scmdsl.semantics.convert import Site, members_at, quote, refuse_beyond_limit
 from scmdsl.semantics.domain import Axis, Domain, axes_of
 from scmdsl.semantics.frame import Frame
-from scmdsl.semantics.keys import Texts
+from scmdsl.semantics.keys import Texts, is_text
 from scmdsl.semantics.values import Keys, Sets, Tuples, Value
 from scmdsl.syntax import nodes
 
@@ -57,10 +59,25 @@ def _flat(value: Value) -> list[Keys]:
 
 def declared(evaluator: Evaluator, index: nodes.Index | None, limit: int) -> Expansion:
     """The members of a statement, of which there may be at most `limit`."""
-    inner = expand(evaluator, index, Frame())
+    if index is not None and index.condition is None:
+        inner = _expand(evaluator, index, Frame(), early=False, limit=limit)
+    else:
+        inner = expand(evaluator, index, Frame())
     if index is not None:
         refuse_beyond_limit(inner.frame.size, index.span, limit)
+        refuse_namesakes(inner.domain, index.span)
     return inner
+
+
+def refuse_namesakes(domain: Domain, span: Span) -> None:
+    """A result could not tell the member 1 from the member "1"."""
+    for column in domain.columns:
+        if (texts := is_text(column)).any() and not texts.all():
+            numbers = set(map(str, domain.texts.keys(np.unique(column[~texts]))))
+            for key in domain.texts.keys(np.unique(column[texts])):
+                if key in numbers:
+                    message = f'both the number {key} and the text "{key}" are members here'
+                    raise error("repeated-key", message, span, "keep one, or rename the text")
 
 
 def expand(evaluator: Evaluator, index: nodes.Index | None, frame: Frame) -> Expansion:
@@ -79,7 +96,9 @@ def expand(evaluator: Evaluator, index: nodes.Index | None, frame: Frame) -> Exp
             raise (first if too_large else second) from None
 
 
-def _expand(evaluator: Evaluator, index: nodes.Index, outer: Frame, early: bool) -> Expansion:
+def _expand(
+    evaluator: Evaluator, index: nodes.Index, outer: Frame, early: bool, limit: int = limits.MEMBERS
+) -> Expansion:
     waiting = _conjuncts(index.condition)
     unbound = {name.text for item in index.items for name in item.names}
     frame, parts, sources = outer, [], []
@@ -88,9 +107,13 @@ def _expand(evaluator: Evaluator, index: nodes.Index, outer: Frame, early: bool)
         total = int(sets.counts.sum())
         joined = None
         if early and sets.shared and frame.size > 1 and total > _WORTH_A_JOIN:
-            joined = _Join(evaluator, item, sets.members, frame, unbound).plan(waiting)
+            try:
+                joined = _Join(evaluator, item, sets.members, frame, unbound).plan(waiting)
+            except ModelError as failure:
+                raise failure.at(index.span) from None
         if joined is None:
-            refuse_beyond_limit(total, index.span)
+            is_last = item is index.items[-1]
+            refuse_beyond_limit(total, index.span, limit if is_last else limits.MEMBERS)
         part = f"#{len(frame.names)}"
         if joined is None and sets.shared and frame.size == 1:
             rows, positions = np.zeros(total, dtype=np.int64), None
@@ -155,6 +178,8 @@ class _Join:
 
     def plan(self, tests: Sequence[nodes.Expr]) -> tuple[Ints, Ints] | None:
         pairs = [t for t in tests if isinstance(t, nodes.Compare) and len(t.operators) == 1]
+        # A solver's answer is compared with a tolerance, which a look-up does not have.
+        pairs = [test for test in pairs if not self._is_inexact(test)]
         for test in pairs:
             if test.operators[0] == "in" and (found := self._by_membership(*test.operands)):
                 return found
@@ -167,6 +192,10 @@ class _Join:
         ]
         return self._by_equality(sides) if sides else None
 
+    def _is_inexact(self, test: nodes.Compare) -> bool:
+        judged = test.operands[0] if test.operators[0] == "in" else test
+        return self.evaluator.is_solved(judged, real_only=True)
+
     def _is_known(self, node: nodes.Expr) -> bool:
         return not self.evaluator.names_in(node) & self.unbound
 
@@ -178,18 +207,22 @@ class _Join:
         loose = self.evaluator.texts.loose
         return [loose(key.codes) for part in parts for key in self.evaluator.keys(part, frame)]
 
-    def _candidates(self, parts: Sequence[nodes.Expr]) -> Domain:
-        """What these expressions are for each member of the set."""
-        bound = _bindings(self.item, "#", Sets.of(self.domain), None)
-        return Domain(
-            self.evaluator.texts, tuple(self._codes(parts, Frame(len(self.domain), bound)))
-        )
+    def _members(self) -> Frame:
+        return Frame(len(self.domain), _bindings(self.item, "#", Sets.of(self.domain), None))
+
+    def _side(self, node: nodes.Expr, frame: Frame) -> tuple[Site, Value]:
+        return Site(self.evaluator, node, frame), self.evaluator.value(node, frame)
 
     def _by_equality(self, sides: list[tuple[nodes.Expr, nodes.Expr]]) -> tuple[Ints, Ints] | None:
-        candidates = self._candidates([ours for ours, _ in sides])
-        probes = self._codes([theirs for _, theirs in sides], self.frame)
-        if len(probes) != candidates.arity:
-            return None
+        members, columns, probes = self._members(), list[Ints](), list[Ints]()
+        for ours, theirs in sides:
+            new, known = logic.equality_codes(
+                *self._side(ours, members), *self._side(theirs, self.frame)
+            )
+            if len(new) != len(known):
+                return None
+            columns, probes = columns + new, probes + known
+        candidates = Domain(self.evaluator.texts, tuple(columns))
         counts, positions = candidates.match(range(len(probes)), probes)
         return owners_of(counts), positions
 
@@ -210,7 +243,10 @@ class _Join:
             counts, found = sets.counts, sets.positions()
         loose = self.evaluator.texts.loose
         wanted = [loose(sets.members.columns[place][found]) for place in new]
-        candidates = self._candidates([parts[place] for place in new])
+        codes = self._codes([parts[place] for place in new], self._members())
+        if logic.lists_numbers(sets.members) and is_text(codes[0]).any():
+            return None  # the cell `07` is in `1..12`
+        candidates = Domain(self.evaluator.texts, tuple(codes))
         matches, positions = candidates.match(range(len(new)), wanted)
         rows = np.repeat(owners_of(counts), matches)
         return np.divmod(np.unique(rows * len(self.domain) + positions), len(self.domain))

@@ -99,7 +99,8 @@ def replaced_param(evaluator: Evaluator, node: nodes.Definition, given: object) 
             raise error("bad-param", f"`{name}` is a number, and `{given}` is not", node.span, hint)
         given = given if number is None else number
     if isinstance(given, str):
-        return Keys(evaluator.texts.codes([given]))
+        # Whoever gives `12` for a name cannot say that the table's keys are numbers.
+        return Keys(evaluator.texts.codes([given], from_data=parse_number(given) is not None))
     if not isinstance(given, numbers.Real | np.bool_) or np.isnan(float(given)):
         message = f"`{name}` cannot be replaced by {given!r}"
         raise error("bad-param", message, node.span, "give one number or one text")

@@ -13,6 +13,7 @@ from scmdsl.data import fold_key
 
 _FIRST_TEXT = 0x7FF8_0000_0000_0001
 _DIGITS = 12
+_DENOMINATOR = 10_000
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}|-?(0|[1-9][0-9]{0,5})\.[0-9]{0,5}[1-9]")
 
 
@@ -28,9 +29,26 @@ def number_codes(numbers: Floats) -> Ints:
         fractions = np.flatnonzero(np.abs(numbers - np.rint(numbers)) > 0)
         places = _DIGITS - np.ceil(np.log10(np.abs(numbers[fractions])))
         scales = 10.0 ** np.clip(places, 0, 22)
-        numbers[fractions] = np.rint(numbers[fractions] * scales) / scales + 0.0
+        numbers[fractions] = _simplest(np.rint(numbers[fractions] * scales), scales) + 0.0
         numbers[np.isnan(numbers)] = -np.nan  # the positive patterns are texts
     return numbers.view(np.int64)
+
+
+def _simplest(digits: Floats, scales: Floats) -> Floats:
+    """`digits / scales`, or a plain fraction with those digits: three thirds must still make 1."""
+    found = digits / scales
+    at = np.flatnonzero((digits % 100 != 0) & (scales > 1e4))
+    # The denominators of the continued fraction, up to where a fit could be chance.
+    rest, before, last = found[at] % 1, np.zeros(len(at)), np.ones(len(at))
+    while len(at):
+        whole, rest = np.divmod(1 / np.maximum(rest, 1e-30), 1)
+        before, last = last, whole * last + before
+        ratio = np.rint(found[at] * last) / last
+        small = (last <= _DENOMINATOR) & (last * last <= 1e-3 * scales[at])
+        fits = small & (np.rint(ratio * scales[at]) == digits[at])
+        found[at[fits]] = ratio[fits]
+        at, rest, before, last = (each[small & ~fits] for each in (at, rest, before, last))
+    return found
 
 
 def plain(number: float) -> int | float:

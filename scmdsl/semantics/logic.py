@@ -17,7 +17,7 @@ from scmdsl.semantics import values
 from scmdsl.semantics.convert import Site, refuse_beyond_limit
 from scmdsl.semantics.domain import Domain
 from scmdsl.semantics.frame import Frame
-from scmdsl.semantics.keys import is_text
+from scmdsl.semantics.keys import is_text, number_codes
 from scmdsl.semantics.values import Cells, Keys, Lists, Mixed, Sets, Tuples, Value
 from scmdsl.syntax import nodes
 
@@ -147,15 +147,40 @@ def _is_member(value: Value) -> bool:
     return has_text or isinstance(value, Tuples)
 
 
+def _are_members(left: Value, right: Value) -> bool:
+    return _is_member(left) or _is_member(right) or all(isinstance(v, Cells) for v in (left, right))
+
+
+def _codes(site: Site, value: Value, as_numbers: bool) -> list[Ints]:
+    """With `as_numbers`, a cell such as `07` is the number that it reads as."""
+    if as_numbers and isinstance(value, Mixed):
+        return [number_codes(site.numbers(value))]
+    codes = [key.codes for key in site.keys(value)]
+    if as_numbers and isinstance(value, Cells) and is_text(codes[0]).any():
+        numbers = value.table.numbers(value, missing=True)
+        return [np.where(np.isnan(numbers), codes[0], number_codes(numbers))]
+    return codes
+
+
+def equality_codes(
+    site: Site, left: Value, other: Site, right: Value
+) -> tuple[list[Ints], list[Ints]]:
+    """Codes for each side that agree wherever `==` holds."""
+    as_numbers, loose = not _are_members(left, right), site.evaluator.texts.loose
+    ours, theirs = _codes(site, left, as_numbers), _codes(other, right, as_numbers)
+    return list(map(loose, ours)), list(map(loose, theirs))
+
+
+def lists_numbers(domain: Domain) -> bool:
+    """Whether the members are plain numbers, and not the keys of a table."""
+    return domain.arity == 1 and not domain.axes[0].homes and not is_text(domain.columns[0]).any()
+
+
 def _same_members(
     operator: str, site: Site, left: Value, other: Site, right: Value
 ) -> Floats | None:
     """Equality of texts and tuples; None where the sides are to be compared as numbers."""
-    if operator not in ("==", "!="):
-        return None
-    if not (
-        _is_member(left) or _is_member(right) or all(isinstance(v, Cells) for v in (left, right))
-    ):
+    if operator not in ("==", "!=") or not _are_members(left, right):
         return None
     ours, theirs = site.keys(left), other.keys(right)
     if len(ours) != len(theirs):
@@ -193,8 +218,12 @@ def _membership(site: Site, ours: Site, member: Value, theirs: Site, within: Val
     sets = theirs.sets(within)
     if isinstance(member, Forms) and isinstance(member := forms.simplest(member), Forms):
         return _equals_any(site, theirs, member, sets)
-    codes = [key.codes for key in ours.keys(member)]
     domain = sets.members
+    is_solved = site.evaluator.is_solved(ours.node, real_only=True)
+    is_inexact = is_solved and isinstance(member, np.ndarray) and (member % 1 != 0).any()
+    if is_inexact and len(domain) and lists_numbers(domain):
+        return _equals_any(site, theirs, ours.quantity(member), sets)
+    codes = _codes(ours, member, isinstance(member, Cells) and lists_numbers(domain))
     if not len(domain):
         return np.zeros(site.frame.size)
     if len(codes) != domain.arity:
@@ -213,9 +242,9 @@ def _membership(site: Site, ours: Site, member: Value, theirs: Site, within: Val
     return (pairs.find([filled, *codes]) >= 0).astype(np.float64)
 
 
-def _equals_any(site: Site, theirs: Site, member: Forms, sets: Sets) -> Quantity:
+def _equals_any(site: Site, theirs: Site, member: Quantity, sets: Sets) -> Quantity:
     refuse_beyond_limit(int(sets.counts.sum()), site.node.span)
     rows = owners_of(sets.counts)
     options = theirs.within(rows).quantity(Keys(sets.members.columns[0][sets.positions()]))
-    tests = _numeric(site.within(rows), "==", member.take(rows), options)
+    tests = _numeric(site.within(rows), "==", forms.take(member, rows), options)
     return conditions.junction_runs(site.evaluator.atoms, "any", tests, sets.counts, site.node.span)

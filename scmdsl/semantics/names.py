@@ -20,6 +20,8 @@ _CONSTANT_HABITS = {
     "False": "write `false`",
     "π": "write `pi`",
 }
+# Each search for a near name reads every name.
+_MOST_SUGGESTIONS = 50
 _STATISTICS = STATISTICS | {"P"}
 _LOOPS = (nodes.Generator, nodes.SetBuilder, nodes.Star, nodes.Range)
 
@@ -38,8 +40,10 @@ class Names:
         self.broken: set[int] = set()
         self.uses: dict[str, set[str]] = {}
         self.used: set[str] = set()
+        self._said: set[tuple[int | None, str, str]] = set()
         self._order: dict[str, int] = {}
         self._constants: set[int] = set()
+        self._tested: set[int] = set()
         self._below: dict[int, tuple[nodes.Node, frozenset[str], bool]] = {}
         self._queues: dict[int, tuple[nodes.Node, bool]] = {}
         self._everywhere = {
@@ -80,6 +84,10 @@ class Names:
     def is_constant(self, node: nodes.Name) -> bool:
         """Whether `pi` or its like means the constant here, before the model takes the name."""
         return id(node) in self._constants
+
+    def is_only_tested(self, node: nodes.SetOf) -> bool:
+        """Whether the set stands after the `in` of a condition."""
+        return id(node) in self._tested
 
     def closure(self, names: Iterable[str], known: Container[str] = ()) -> set[str]:
         """These names and all that they use, stopping at those known."""
@@ -156,6 +164,8 @@ class Names:
         return inner
 
     def _check(self, node: nodes.Node, scope: dict[str, Span]) -> None:
+        if isinstance(node, nodes.Compare) and isinstance(node.operands[-1], nodes.SetOf):
+            self._tested.add(id(node.operands[-1]))
         if isinstance(node, nodes.Name):
             self._check_name(node, scope)
         elif isinstance(node, nodes.Call):
@@ -218,7 +228,8 @@ class Names:
                 return error("circular", f"`{name}` is defined by itself", node.span, hint)
             hint = f"move its declaration, on line {later.span.line}, above this line"
             return error("used-before-declared", f"`{name}` is not declared yet", node.span, hint)
-        lines = {other: found.name.span.line for other, found in self._everywhere.items()}
+        near = self._everywhere if len(self.diagnostics) < _MOST_SUGGESTIONS else {}
+        lines = {other: found.name.span.line for other, found in near.items()}
         lines |= {other: span.line for other, span in scope.items()}
         close = nearest(name, lines) if len(name) > 1 or name.lower() in lines else None
         if name in BUILTINS:
@@ -272,12 +283,10 @@ class Names:
         return False
 
     def _report(self, failure: ModelError) -> None:
-        said = {
-            (found.code, found.message)
-            for found in self.diagnostics
-            if found.line == failure.diagnostics[0].line
-        }
-        self.diagnostics += [d for d in failure.diagnostics if (d.code, d.message) not in said]
+        for found in failure.diagnostics:
+            if (key := (found.line, found.code, found.message)) not in self._said:
+                self._said.add(key)
+                self.diagnostics.append(found)
 
 
 def _is_recursion(statement: nodes.Statement | None, node: nodes.Name) -> bool:

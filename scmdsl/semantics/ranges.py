@@ -33,8 +33,11 @@ def evaluate_range(evaluator: Evaluator, node: nodes.Range, frame: Frame) -> Set
     lengths = np.maximum(FLOOR(reach + np.minimum(slack, 1e-3)) + 1, 0)
     refuse_beyond_limit(float(lengths.sum()), node.span)
     counts = lengths.astype(np.int64)
-    rows = owners_of(counts)
-    members = low[rows] + step[rows] * runs(np.zeros_like(counts), counts)
+    if frame.size == 1:
+        members = low + step * np.arange(counts[0])
+    else:
+        rows = owners_of(counts)
+        members = low[rows] + step[rows] * runs(np.zeros_like(counts), counts)
     for places in range(13):
         if (np.round(low, places) == low).all() and (np.round(step, places) == step).all():
             members = np.round(members, places)
@@ -43,6 +46,7 @@ def evaluate_range(evaluator: Evaluator, node: nodes.Range, frame: Frame) -> Set
 
 
 def evaluate_members(evaluator: Evaluator, node: nodes.SetOf, frame: Frame) -> Sets:
+    refuse_beyond_limit(frame.size * len(node.items), node.span)
     items = [evaluator.value(item, frame) for item in node.items]
     for item, value in zip(node.items, items, strict=True):
         if is_set(value):
@@ -50,10 +54,13 @@ def evaluate_members(evaluator: Evaluator, node: nodes.SetOf, frame: Frame) -> S
             hint = f"write {site.text} without braces; a set's members are numbers, texts or tuples"
             raise site.fail("wrong-kind", f"{site.text} is already a set", hint)
     members, counts = values.interleave(items, frame.size)
-    sets = _distinct(Site(evaluator, node, frame.take(owners_of(counts))), members, counts)
-    for column in sets.members.columns:
-        evaluator.texts.keep_apart(column)
-    return sets
+    site, texts = Site(evaluator, node, frame.take(owners_of(counts))), evaluator.texts
+    # Only spellings written side by side are meant to differ, and not in `r in {"a", "A"}`.
+    written = [part.value for part in nodes.walk(node) if isinstance(part, nodes.Text)]
+    if len(written) > 1 and not evaluator.names.is_only_tested(node):
+        for key in site.keys(members):
+            texts.keep_apart(np.intersect1d(key.codes, texts.codes(written)))
+    return _distinct(site, members, counts)
 
 
 def evaluate_builder(evaluator: Evaluator, node: nodes.SetBuilder, frame: Frame) -> Sets:
@@ -74,7 +81,7 @@ def _distinct(site: Site, members: Value, counts: Ints) -> Sets:
     """Each row's members in order of first appearance."""
     texts, keys, rows = site.evaluator.texts, site.keys(members), owners_of(counts)
     columns = tuple(key.codes for key in keys)
-    first = Domain(texts, (rows, *columns)).first_positions()
+    first = Domain(texts, (rows, *map(texts.loose, columns))).first_positions()
     kept = np.flatnonzero(first == np.arange(len(first)))
     homes = members.homes if isinstance(members, Tuples) else ()
     domain = Domain(texts, columns, tuple(key.axis for key in keys), homes).take(kept)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra import forms
 from scmdsl.algebra.forms import Forms
 from scmdsl.arrays import Ints, starts_of
@@ -39,6 +40,7 @@ class Recursion:
         self.row_of = np.zeros(len(domain), dtype=np.int64)
         self.numbers = np.zeros(len(domain))
         self.all_numbers = True
+        self.terms = 0
         self.edges: list[tuple[Ints, Ints]] = []
 
     def evaluate(self) -> Family:
@@ -67,6 +69,8 @@ class Recursion:
     def _compute(self, members: Ints) -> None:
         value = self.evaluator.value(self.node.value, self.frame.take(members))
         if isinstance(value, Forms):
+            self.terms += len(value.atoms)
+            forms.refuse_beyond_limit(self.terms, limits.TERMS)
             value = forms.simplest(value)
         if isinstance(value, np.ndarray):
             self.numbers[members] = value

@@ -8,7 +8,7 @@ import numpy as np
 
 from scmdsl.algebra.atoms import RANDOM
 from scmdsl.algebra.forms import Forms
-from scmdsl.diagnostics import Diagnostic, ModelError
+from scmdsl.diagnostics import Diagnostic, ModelError, too_nested
 from scmdsl.semantics.convert import Site, is_set
 from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.frame import Frame
@@ -59,6 +59,8 @@ def mistakes_in_reports(model: BoundModel) -> list[tuple[int, Diagnostic]]:
             value = trial.lookup(name)
             if node.kind == "report":
                 _check_shape(Site(trial, node.value, Frame()), value)
+        except RecursionError:
+            found.append((node.span.line, too_nested(node.span).diagnostics[0]))
         except ModelError as failure:
             # With a plan, the branch that fails here may not be taken.
             guarded = any(_branches_on_plan(trial, part) for part in nodes.walk(node))

@@ -14,7 +14,7 @@ from scmdsl.algebra.forms import Forms, Quantity
 from scmdsl.arrays import Ints, runs, starts_of
 from scmdsl.diagnostics import Span
 from scmdsl.semantics.domain import Axis, Domain, Homes
-from scmdsl.semantics.keys import number_codes
+from scmdsl.semantics.keys import is_text, number_codes
 
 if TYPE_CHECKING:
     from scmdsl.semantics.tables import BoundTable
@@ -197,9 +197,27 @@ def merge(pieces: Sequence[tuple[Ints, Value]], size: int) -> Value:
     if all(isinstance(value, np.ndarray | Keys) for value in values):
         keys = [v if isinstance(v, Keys) else Keys(number_codes(np.asarray(v))) for v in values]
         codes = np.concatenate([part.codes for part in keys])
-        return Keys(codes[order], common_axis([part.axis for part in keys]))
+        numbers = np.concatenate(
+            [
+                v.codes if isinstance(v, Keys) else np.asarray(v, float).view(np.int64)
+                for v in values
+            ]
+        ).view(np.float64)
+        texts = is_text(codes)
+        # Members are rounded, and a number must not be for having one beside it.
+        if (texts | (numbers == codes.view(np.float64))).all():
+            return Keys(codes[order], common_axis([part.axis for part in keys]))
+        if not texts.any():
+            return numbers[order]
     which = np.repeat(np.arange(len(pieces)), counts)[order]
     return Mixed(values, which, order - starts_of(counts)[which])
+
+
+def parts_in(value: Value) -> int:
+    """The most single values in any row."""
+    if isinstance(value, Mixed):
+        return max(map(parts_in, value.parts))
+    return sum(map(parts_in, value.items)) if isinstance(value, Tuples) else 1
 
 
 def common_axis(axes: Sequence[Axis]) -> Axis:

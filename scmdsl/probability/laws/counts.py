@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from scmdsl import limits
 from scmdsl.algebra.describe import number
 from scmdsl.arrays import Bools, Floats
+from scmdsl.diagnostics import error
 from scmdsl.probability.laws.base import FAR_TAIL, LEVEL_SLACK, Law, Points, floats
 from scmdsl.probability.laws.finite import PointMass
 
@@ -89,7 +91,7 @@ class _Count(Law):
 
     def quantile(self, p: Points) -> Floats:
         p = floats(p)
-        if p.size > 100 and self.outcome_count(FAR_TAIL) <= 20 * p.size:
+        if p.size > 100 and self.outcome_count(FAR_TAIL) <= min(20 * p.size, limits.COUNTS):
             return super().quantile(p)
         found = self._first(lambda k: self.cdf(k) >= np.minimum(p, 1) * (1 - LEVEL_SLACK), p.shape)
         return np.where(p <= 0, 0.0, np.where(p >= 1, self.high, found))
@@ -108,6 +110,13 @@ class _Count(Law):
         return {}
 
     def _listed(self, first: int, last: int) -> tuple[Floats, Floats]:
+        if last - first > limits.COUNTS:
+            message = (
+                f"this needs {last - first + 1:,} outcomes of {self.describe()} listed, and the "
+                f"limit is {limits.COUNTS:,}"
+            )
+            hint = "count in larger units, or use a `Normal` or `Gamma` with the same mean and sd"
+            raise error("too-large", message, hint=hint)
         values = np.arange(first, last + 1.0)
         lower = values[:-1] < self.mean
         # Each is a step of the nearer tail, and the two ends take all that lies beyond them.

@@ -120,8 +120,9 @@ def seed(lowering: Lowering, objective: Forms, constraints: list[Batch]) -> None
     listed = 0
     for loss in losses:
         law, function = loss.law, loss.function
-        points = law.outcomes()[0] if law.discrete else np.zeros(0)
-        if not law.discrete or (listed := listed + len(points)) > _LISTED_ROWS:
+        if law.discrete and (listed := listed + law.outcome_count()) <= _LISTED_ROWS:
+            points = law.outcomes()[0]
+        else:
             points = np.unique(law.quantile(SEED_LEVELS))
             tangents.cut_lazily(lowering, function)
         column = int(function.arguments[0])
