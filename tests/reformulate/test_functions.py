@@ -131,3 +131,9 @@ def test_a_joint_promise_on_separate_queues():
         if a > 1 and b > 2 and (1 - erlang(1.5, a)[0]) * (1 - erlang(2, b)[0]) >= 0.75
     ]
     assert result.objective == pytest.approx(min(a + 1.1 * b for a, b in fine))
+
+
+@pytest.mark.parametrize("square", ["sum(x) * sum(x)", "sum(x)^2"])
+def test_a_long_sum_is_not_multiplied_out(square):
+    result = optimum(f"var x[1..5000] >= 0, <= 1\nminimize c: {square} - 30 * sum(x)")
+    assert result.objective == pytest.approx(-225)

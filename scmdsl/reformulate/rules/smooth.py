@@ -14,6 +14,8 @@ from scmdsl.reformulate.structure import exponent_of, function_of
 _SMOOTH = (POWER, EXP, LOG, SQRT, SIN, COS)
 # Deeper nests are broken by a column, so that no later walk overflows the stack.
 _DEEPEST = 15
+# Longer sums get a column too, as SCIP would multiply them out.
+_LONGEST = 50
 
 
 @dataclass
@@ -33,6 +35,9 @@ def _keep(lowering: Lowering, atom: int, made: Atom, sides: list[Side]) -> Form:
         )
     finally:
         depth.level -= 1
+    long = [form for form in dict.fromkeys(arguments) if len(form.terms) > _LONGEST]
+    short = {form: lowering.stand_for("inner", form, Side.EXACT) for form in long}
+    arguments = tuple(short.get(form, form) for form in arguments)
     span = lowering.atoms.span(atom)
     kept = lowering.atoms.intern(made._replace(arguments=arguments), span)
     lowering.smooth.add(kept)
