@@ -74,10 +74,11 @@ def _levels(policy: Policy) -> list[PolicyLevels | None] | None:
     found: list[PolicyLevels | None] = []
     telling = False
     for table in policy.solution.tables:
-        if not is_numeric(members := table.actions[policy.actions[0]]):
+        live = np.flatnonzero(table.live)
+        if not is_numeric(members := table.action(policy.actions[0], live)):
             return None
-        orders = columns_of(members)[0].view(np.float64)[table.live]
-        levels = reorder_levels(block.states[0].points.values[table.live], orders)
+        orders = columns_of(members)[0].view(np.float64)
+        levels = reorder_levels(block.states[0].points.values[live], orders)
         if levels is None and orders.any():
             return None
         # One order of 1 is as likely a yes or no as a quantity.

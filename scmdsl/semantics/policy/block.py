@@ -26,7 +26,7 @@ Kind = TypeVar("Kind", bound=nodes.Statement)
 
 RESERVED = ("value", "expected", "share")
 MOST_STATES = 5_000_000
-MOST_ENTRIES = 100_000_000
+MOST_ENTRIES = 600_000_000
 # A discount factor this low is far more likely to be an interest rate.
 _LIKE_A_RATE = 0.25
 

@@ -17,7 +17,7 @@ from scmdsl.semantics.domain import Domain, product
 from scmdsl.semantics.evaluator import Evaluator
 from scmdsl.semantics.policy import simulation, solving
 from scmdsl.semantics.policy.block import RESERVED, Block
-from scmdsl.semantics.policy.rows import Members, Rows, is_numeric, take
+from scmdsl.semantics.policy.rows import Members, Rows, is_numeric
 from scmdsl.semantics.values import Family, Grid, Keys, Objects, Record, Sets, Value
 from scmdsl.syntax import nodes
 
@@ -47,7 +47,7 @@ class Policy(Record):
             return Objects.of([_Means(self)])
         if name == "share":
             return Grid(span.text, self._factors, lambda at: self._share(self._flat(at)))
-        if all(table.live.all() for table in self.solution.tables):
+        if all(table.is_live.all() for table in self.solution.tables):
             return Grid(span.text, self._factors, lambda at: self._action(name, self._flat(at)))
         refuse_beyond_limit(self.block.size * self.block.frame.size, span)
         live, domain = self._live
@@ -95,7 +95,7 @@ class Policy(Record):
     def _action(self, name: str, flat: Ints) -> Value:
         tables, size = self.solution.tables, self.block.size
         pieces = [
-            (at, _plain(take(tables[period].actions[name], flat[at] % size)))
+            (at, _plain(tables[period].action(name, flat[at] % size)))
             for period, at in values.groups(flat // size)
         ]
         return values.merge(pieces, len(flat))

@@ -16,21 +16,36 @@ from scmdsl.semantics.policy import dead_ends, dependence
 from scmdsl.semantics.policy.block import Block
 from scmdsl.semantics.policy.edges import Edges
 from scmdsl.semantics.policy.formulas import Case
-from scmdsl.semantics.policy.rows import Members, Rows, take
+from scmdsl.semantics.policy.rows import Members, Rows, columns_of, take
 from scmdsl.semantics.policy.stages import Stages
 from scmdsl.semantics.policy.wording import bellman_step
+
+MOST_RUNS = 100_000_000
 
 
 @dataclass(frozen=True)
 class Table:
-    """One period's actions for every state; they mean nothing where it is not `live`."""
+    """One period's actions, in runs of neighbouring states that act alike.
 
-    live: Bools
+    Run k begins at state `starts[k]`. Its `actions` mean nothing unless it `is_live`.
+    """
+
+    size: int
+    starts: Ints
+    is_live: Bools
     actions: dict[str, Members]
+
+    @property
+    def live(self) -> Bools:
+        """Whether each state has an allowed action."""
+        return np.repeat(self.is_live, np.diff(self.starts, append=self.size))
+
+    def action(self, name: str, states: Ints) -> Members:
+        return take(self.actions[name], self.starts.searchsorted(states, side="right") - 1)
 
     def rows(self, stages: Stages, states: Ints) -> Rows:
         """These states, each with its actions."""
-        chosen = {name: take(members, states) for name, members in self.actions.items()}
+        chosen = {name: self.action(name, states) for name in self.actions}
         return stages.states.take(states).adding(chosen)
 
 
@@ -63,10 +78,16 @@ def solve(block: Block) -> Solution:
 
 def _table(block: Block, rows: Rows, pairs: Ints) -> Table:
     names, at = [action.name.text for action in block.actions], pairs.clip(0)
-    if not rows.size:
-        return Table(pairs >= 0, {})
-    at[pairs < 0] = at.max()
-    return Table(pairs >= 0, {name: take(rows.members[name], at) for name in names})
+    live = pairs >= 0
+    at[~live] = at.max()
+    actions = {name: take(rows.members[name], at) for name in names if rows.size}
+    changes = np.ones(len(pairs), dtype=bool)
+    changes[1:] = live[1:] != live[:-1]
+    for column in (column for members in actions.values() for column in columns_of(members)):
+        changes[1:] |= column[1:] != column[:-1]
+    starts = np.flatnonzero(changes)
+    runs = {name: take(members, starts) for name, members in actions.items()}
+    return Table(len(pairs), starts, live[starts], runs)
 
 
 def _value(stages: Stages, values: Floats) -> float:
@@ -82,12 +103,15 @@ def _require_start(stages: Stages, lifetimes: Callable[[int], Floats]) -> None:
 
 def _finite(stages: Stages) -> Solution:
     block, tables, pairs_count = stages.block, [], 0
+    kept = 0
     values = last = stages.last_values()
     for period in reversed(range(block.frame.size)):
         block.evaluator.clock.check()
         rows, stage = stages.stage(period)
         values, pairs = stage.step_back(values, float(block.discounts[period]))
         tables.append(_table(block, rows, pairs))
+        if (kept := kept + len(tables[-1].starts)) > MOST_RUNS:
+            raise block.too_large(f"over {kept:,} changes of action between states", MOST_RUNS)
         pairs_count = max(pairs_count, rows.size)
     tables.reverse()
     dependence.check(block, stages.formulas, stages.final)
