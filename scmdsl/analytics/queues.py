@@ -14,6 +14,7 @@ from scmdsl.diagnostics import counted
 
 _ROOM = Range("a whole number, 1 or more, or `inf`", low=1.0, whole=True, infinite=True)
 _LOG_NEGLIGIBLE = -700.0
+_POSSIBLE = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ def solve_queue(
     _require_stable(arrivals, rate, servers, room, name)
     solve = _unlimited if room == math.inf else _limited
     number, wait, busy = solve(load, rate, servers, room)
+    if room > servers and wait.weights[wait.stages > 0].sum() < _POSSIBLE:
+        # The chance of waiting has underflowed, but a wait can happen, and can be of any length.
+        wait = replace(wait, stages=np.array([0.0, 1.0]), weights=np.array([1.0, _POSSIBLE]))
     return Queue(number, replace(wait, service_rate=rate), wait, busy / servers, room)
 
 

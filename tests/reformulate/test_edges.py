@@ -77,6 +77,9 @@ def test_a_constraint_that_rules_a_value_out_is_in_the_conflict():
     ("subject", "most"),
     [
         ("Queue(1, 2, 1, room = 5000).number", 5000),
+        ("Queue(1, 2, 900).wait", math.inf),
+        ("Queue(1, 2, 900, room = 901).wait", math.inf),
+        ("Queue(1, 2, 900, room = 900).wait", 0),
         ("-Queue(1000, 1, 2000, room = 5000).number", 0),
         ("-Queue(2, 1, 1, room = 5000).number", 0),
         ("Queue(0, 2, 1, room = 50).number", 0),
