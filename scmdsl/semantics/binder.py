@@ -20,7 +20,13 @@ from scmdsl.semantics.convert import Site
 from scmdsl.semantics.definitions import define
 from scmdsl.semantics.domain import Domain
 from scmdsl.semantics.evaluator import Evaluator
-from scmdsl.semantics.inputs import Inputs, bind_table, match_overrides, replaced_param
+from scmdsl.semantics.inputs import (
+    Inputs,
+    bind_table,
+    check_replacement,
+    match_overrides,
+    replaced_param,
+)
 from scmdsl.semantics.model import BoundConstraint, BoundModel, BoundObjective
 from scmdsl.semantics.names import Names
 from scmdsl.semantics.rehearsal import mistakes_in_reports
@@ -87,6 +93,7 @@ class _Binder:
         for statement in self.statements:
             with self._collecting(statement):
                 self._declare(statement)
+        self._check_replacements()
         with self._collecting(None):
             self.evaluator.space.check()
         if not any(found.code == "impossible-correlation" for _, found in self.errors):
@@ -136,6 +143,19 @@ class _Binder:
                 randomness.bind_link(evaluator, statement)
             case nodes.Ambiguity():
                 self._ambiguity(statement)
+
+    def _check_replacements(self) -> None:
+        """This waits for the tables, so what a wrong value has caused meanwhile is dropped."""
+        before = len(self.errors)
+        for name in self.params:
+            node = self.names.declarations[name]
+            assert isinstance(node, nodes.Definition)
+            with self._collecting(node):
+                check_replacement(self.evaluator, node)
+            if name in self.evaluator.failed:
+                self.evaluator.known.pop(name, None)
+        if len(self.errors) > before:
+            self.errors = [pair for pair in self.errors if pair[1].code != "not-a-number"]
 
     def _in_a_ball(self, name: str) -> bool:
         return any(

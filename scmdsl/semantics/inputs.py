@@ -89,14 +89,6 @@ def replaced_param(evaluator: Evaluator, node: nodes.Definition, given: object) 
     name, was_text = node.name.text, isinstance(node.value, nodes.Text)
     if isinstance(given, str) and not was_text:
         number = {"true": 1.0, "false": 0.0}.get(given.strip(), parse_number(given.strip()))
-        literal = node.value.operand if isinstance(node.value, nodes.Negate) else node.value
-        if (
-            number is None
-            and isinstance(literal, nodes.Number)
-            and not _picks_a_member(evaluator, name)
-        ):
-            hint = "write it as in the language, such as `0.5`, `1e6`, `20_000` or `95%`"
-            raise error("bad-param", f"`{name}` is a number, and `{given}` is not", node.span, hint)
         given = given if number is None else number
     if isinstance(given, str):
         # Whoever gives `12` for a name cannot say that the table's keys are numbers.
@@ -107,16 +99,18 @@ def replaced_param(evaluator: Evaluator, node: nodes.Definition, given: object) 
     return np.array([float(given)])
 
 
-def _picks_a_member(evaluator: Evaluator, name: str) -> bool:
-    """Whether the parameter names a depot, which other data may key by text."""
-    return any(
-        isinstance(part, nodes.NamedArgument)
-        and part.name.text == "depot"
-        and part.value == nodes.Name(part.span, name)
-        for declaration in evaluator.names.declarations.values()
-        if isinstance(declaration, nodes.Constraint)
-        for part in nodes.walk(declaration)
-    )
+def check_replacement(evaluator: Evaluator, node: nodes.Definition) -> None:
+    """Text may replace a number only as a row's key, since other data may key the rows by text."""
+    name = node.name.text
+    value = evaluator.known.get(name)
+    literal = node.value.operand if isinstance(node.value, nodes.Negate) else node.value
+    if not isinstance(value, Keys) or not isinstance(literal, nodes.Number):
+        return
+    domains = [table.domain for table in evaluator.tables if table.domain.arity == 1]
+    if not any(domain.find([value.codes])[0] >= 0 for domain in domains):
+        message = f"`{name}` is a number, and `{evaluator.texts.show(value.codes)}` is not"
+        hint = "write it as in the language, such as `0.5`, `1e6`, `20_000` or `95%`"
+        raise error("bad-param", message, node.span, hint)
 
 
 def bind_table(

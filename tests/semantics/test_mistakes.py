@@ -153,3 +153,12 @@ def test_the_fix_for_columns_drawn_apart_keeps_rows_whole():
 def test_a_time_of_day_is_shown_as_a_number():
     found = mistake("table Shifts {\n  start\n  08:30\n}\nreport r = sum(Shifts.start)")
     assert "`8.5` in hours, or `510` in minutes" in found.hint
+
+
+def test_text_replaces_a_number_only_as_a_rows_key():
+    text = 'param home = 1\nnodes S from "s"\nreport r = S.n[home]'
+    data = {"S": {"name": ["East", "West"], "n": [3, 4]}}
+    assert solve(text, data, home="West")["r"] == 4
+    assert [found.code for found in mistakes(text, data, home="North")] == ["bad-param"]
+    found = mistakes("param a = 1\nparam b = 2 * a\nreport r = b", a="two")
+    assert [each.code for each in found] == ["bad-param"]
